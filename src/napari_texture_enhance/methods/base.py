@@ -1,0 +1,155 @@
+"""What the pipeline asks of a method.
+
+A `Method` holds the parameters and is public. Its `Steps` hold the numerics and are not.
+Statistics add, so one plane, a stack with a shared curve, a tiled mosaic and a cluster run are
+the same steps on different blocks.
+"""
+
+from dataclasses import dataclass
+from typing import Any, ClassVar, Generic, Literal, Self, TypeVar
+
+import numpy as np
+
+from napari_texture_enhance.kernels.threads import Tick
+from napari_texture_enhance.methods.parameters import validate
+
+WHITE = 255.0
+"""The top of the working scale. Its bottom is 0."""
+
+Colour = Literal["lab", "rgb", "hue", "joint"]
+"""What a method sees of RGB: CIELAB lightness; each of R, G and B in turn; the mean of the three,
+with hue restored afterwards; or all three at once, on a last axis."""
+
+
+@dataclass(frozen=True, kw_only=True)
+class Method:
+    """The base of the methods: a frozen set of validated parameters."""
+
+    def __post_init__(self) -> None:
+        validate(self)
+
+
+@dataclass(frozen=True)
+class Frame:
+    """The geometry of one whole plane (Y, X) or volume (Z, Y, X)."""
+
+    shape: tuple[int, ...]
+    spacing: tuple[float, ...]
+    """Relative to the finest axis, so the smallest entry is 1."""
+
+
+@dataclass(frozen=True)
+class Prepared:
+    """A costly intermediate that is kept from `gather` to `apply`, such as the cartoon."""
+
+    array: np.ndarray
+    iterations: int = 0
+    converged: bool = True
+
+
+@dataclass(frozen=True)
+class Block:
+    """A frame, or a part of one with its halo."""
+
+    image: np.ndarray
+    """Contiguous finite float32 on the working scale, not to be written to. Pixels outside the
+    intensity range lie outside 0-255, by at most 255."""
+    valid: np.ndarray | None
+    """The pixels that count in statistics; `None` for all."""
+    core: tuple[slice, ...]
+    """The part that this block answers for: `image` without the halo."""
+    origin: tuple[int, ...]
+    """Where the first pixel of `image` lies in the frame."""
+    prepared: Prepared | None = None
+
+
+@dataclass(frozen=True)
+class Tally:
+    """Statistics that add. A block fills only the part `at` of its frame's table."""
+
+    values: np.ndarray
+    table_shape: tuple[int, ...] | None = None
+    """`None` when `values` is the whole table."""
+    at: tuple[slice, ...] = ()
+
+
+M = TypeVar("M", bound=Method)
+
+
+class Steps(Generic[M]):
+    """A method's numerics for frames of one geometry. Instances are immutable and picklable.
+
+    The pipeline calls `calibrated` once, `prepare` and `gather` on each block, `fit` on each sum
+    of tallies, and `apply` on each block. Under `frames="smooth"` the sum is a weighted one.
+    """
+
+    whole_frame: ClassVar[bool] = False
+    """A frame cannot be cut into blocks."""
+    volumetric: ClassVar[bool] = True
+    """Works on volumes as well as planes."""
+    decomposes: ClassVar[bool] = False
+    """`prepare` gives the cartoon, and `texture_map` works."""
+    enhances: ClassVar[bool] = True
+    """`fit` and `apply` work."""
+    has_curve: ClassVar[bool] = False
+    """`fit` gives tone curves, for the report."""
+    bytes_per_pixel: ClassVar[int] = 16
+    """Peak working memory for each sample of a block."""
+
+    def __init__(self, method: M, frame: Frame) -> None:
+        self.method = method
+        self.frame = frame
+
+    @property
+    def colour(self) -> Colour:
+        return "lab"
+
+    @property
+    def halo(self) -> tuple[int, ...]:
+        """How far beyond its core a block must reach along each axis."""
+        return (0,) * len(self.frame.shape)
+
+    @property
+    def finds_padding(self) -> bool:
+        """Leave a constant border out of the statistics."""
+        return False
+
+    def working_range(self, dtype: np.dtype, measured: tuple[float, float]) -> tuple[float, float]:
+        """The input values that become 0 and 255, given the data's robust range."""
+        return measured
+
+    @property
+    def sample_pixels(self) -> int:
+        """The most pixels that `calibrated` wants to see; 0 if it has nothing to choose."""
+        return 0
+
+    def calibrated(self, samples: list[Block], tick: Tick) -> Self:
+        """Steps with the automatic parameters chosen. Their `method` holds the values used.
+
+        The samples are windows spread over the frames, or the whole frame if it is small enough.
+        """
+        return self
+
+    @property
+    def preparation_key(self) -> Any:
+        """Equal for steps whose `prepare` gives the same array, so that a preview can reuse it."""
+        return self.method
+
+    def prepare(self, block: Block, tick: Tick) -> Prepared | None:
+        return None
+
+    def gather(self, block: Block, tick: Tick) -> Tally:
+        """Statistics of the valid pixels of the core."""
+        raise NotImplementedError
+
+    def fit(self, table: np.ndarray) -> np.ndarray:
+        """A curve or other model from summed statistics, which are all zero for a blank frame."""
+        raise NotImplementedError
+
+    def apply(self, block: Block, model: np.ndarray, tick: Tick) -> np.ndarray:
+        """The enhanced core, as float32 on the working scale. The pipeline clips it."""
+        raise NotImplementedError
+
+    def texture_map(self, block: Block) -> np.ndarray:
+        """Which pixels of the core are texture."""
+        raise NotImplementedError

@@ -1,0 +1,88 @@
+"""A parameter's name, range and help, stated once for the library, widgets, command and recipes."""
+
+import dataclasses
+import math
+from dataclasses import dataclass
+from numbers import Real
+from typing import Any
+
+import numpy as np
+
+from napari_texture_enhance.errors import InputError, unknown_name
+
+
+@dataclass(frozen=True)
+class Parameter:
+    """What a dataclass field accepts, and how to present it."""
+
+    kind: type
+    """`float`, `int`, `bool`, or `str` with `choices`."""
+    label: str
+    help: str
+    minimum: float = -math.inf
+    maximum: float = math.inf
+    choices: tuple[str, ...] = ()
+    auto: bool = False
+    """The value may be "auto"."""
+    none: str | None = None
+    """What `None` means, in a word or two, where it is allowed."""
+    typical: float | None = None
+    """The number that a control starts from when the default is "auto" or `None`."""
+    main: bool = False
+    """Shown without unfolding the panel."""
+    pixels: bool = False
+    """A length in pixels."""
+
+    def checked(self, name: str, value: Any) -> Any:
+        """`value` as a plain Python object, or an `InputError` that says what is allowed."""
+        if isinstance(value, np.generic):
+            value = value.item()
+        if value is None and self.none:
+            return None
+        if self.auto and (value is None or (isinstance(value, str) and value == "auto")):
+            return "auto"
+        if self.choices:
+            if not isinstance(value, str) or value not in self.choices:
+                raise unknown_name(name, value, self.choices)
+            return value
+        if self.kind is bool and isinstance(value, bool):
+            return value
+        if self.kind is not bool and self._is_allowed_number(value):
+            return self.kind(value)
+        raise InputError(f"{name} must be {self.allowed()}, not {value!r}.")
+
+    def _is_allowed_number(self, value: Any) -> bool:
+        if isinstance(value, bool) or not isinstance(value, Real):
+            return False
+        number: Any = value
+        inside = self.minimum <= number <= self.maximum and math.isfinite(number)
+        return inside and (self.kind is float or number == int(number))
+
+    def allowed(self) -> str:
+        """The accepted values, in words."""
+        if self.choices:
+            return "one of " + ", ".join(self.choices)
+        if self.kind is bool:
+            return "True or False"
+        text = "a whole number" if self.kind is int else "a number"
+        text += f" from {self.minimum:g} to {self.maximum:g}"
+        text += ', or "auto"' if self.auto else ""
+        return text + (f", or None ({self.none})" if self.none else "")
+
+
+def parameter(default: Any, kind: type, label: str, help: str, **details: Any) -> Any:
+    """A dataclass field described by a `Parameter`."""
+    spec = Parameter(kind, label, help, **details)
+    return dataclasses.field(default=default, metadata={"parameter": spec})
+
+
+def parameters_of(owner: Any) -> dict[str, Parameter]:
+    """The described fields of a dataclass or of an instance, in order."""
+    fields = dataclasses.fields(owner)
+    return {f.name: f.metadata["parameter"] for f in fields if "parameter" in f.metadata}
+
+
+def validate(instance: Any) -> None:
+    """Check and normalise the described fields of a frozen dataclass."""
+    for name, spec in parameters_of(instance).items():
+        object.__setattr__(instance, name, spec.checked(name, getattr(instance, name)))

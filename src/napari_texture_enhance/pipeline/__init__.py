@@ -1,0 +1,1 @@
+"""From users' arrays to the methods' blocks and back. Internal."""

@@ -1,0 +1,155 @@
+"""A method with the options of a run, and its versioned JSON form."""
+
+import dataclasses
+import json
+import math
+import os
+from collections.abc import Iterable
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+from napari_texture_enhance.errors import InputError, unknown_name
+from napari_texture_enhance.methods.base import Method
+from napari_texture_enhance.methods.parameters import parameter, parameters_of, validate
+from napari_texture_enhance.methods.registry import METHODS, entry_of
+from napari_texture_enhance.methods.texture_equalization import TextureEqualization
+
+FORMAT_VERSION = 1
+_LARGEST_FILE = 1 << 20
+
+
+@dataclass(frozen=True)
+class Recipe:
+    """Everything that decides a result, apart from the image and its axes, spacing and mask."""
+
+    method: Method = field(default_factory=TextureEqualization)
+    frames: str = parameter(
+        "shared",
+        str,
+        "Across frames",
+        "shared: one curve for the whole stack, so equal intensities stay equal. smooth: follow "
+        "slow drift such as bleaching. independent: each frame alone, which can flicker.",
+        choices=("shared", "smooth", "independent"),
+    )
+    window: int = parameter(
+        25,
+        int,
+        "Drift window",
+        "How many frames the smooth mode averages over. Longer is steadier.",
+        minimum=1,
+        maximum=100_000,
+    )
+    volumetric: bool = parameter(
+        False, bool, "Work in 3-D", "Treat each z-stack as one volume instead of as slices."
+    )
+    in_range: tuple[float, float] | None = None
+    """The input values that become black and white; the data's own range if `None`."""
+
+    def __post_init__(self) -> None:
+        entry_of(self.method)
+        validate(self)
+        if self.in_range is not None:
+            object.__setattr__(self, "in_range", _checked_range(self.in_range))
+
+    def to_dict(self) -> dict[str, Any]:
+        """The recipe as JSON-ready data."""
+        return {
+            "version": FORMAT_VERSION,
+            "method": entry_of(self.method).name,
+            "parameters": dataclasses.asdict(self.method),
+            **{name: getattr(self, name) for name in parameters_of(self)},
+            "in_range": None if self.in_range is None else list(self.in_range),
+        }
+
+    @classmethod
+    def from_dict(cls, content: Any) -> "Recipe":
+        """The recipe that `to_dict` describes. Keys that are left out take their defaults."""
+        options = [*parameters_of(cls), "in_range"]
+        if isinstance(content, dict) and "version" in content:
+            _check_version(content["version"])
+        _check_keys("recipe", content, ["version", "method", "parameters", *options])
+        for key in ("version", "method"):
+            if key not in content:
+                raise InputError(
+                    f'The recipe has no "{key}". A recipe starts like this: '
+                    f'{{"version": {FORMAT_VERSION}, "method": "{next(iter(METHODS))}"}}'
+                )
+        name = content["method"]
+        if not isinstance(name, str) or name not in METHODS:
+            raise unknown_name("method", name, METHODS)
+        method, values = METHODS[name].method, content.get("parameters", {})
+        _check_keys(f"{name} parameters", values, parameters_of(method))
+        return cls(method(**values), **{key: content[key] for key in options if key in content})
+
+    def save(self, path: str | os.PathLike[str]) -> None:
+        """Write the recipe as JSON. An older file survives a failed write."""
+        target = Path(path)
+        partial = target.with_name(f".{target.name}.{os.getpid()}.partial")
+        try:
+            partial.write_text(json.dumps(self.to_dict(), indent=2) + "\n", encoding="utf-8")
+            partial.replace(target)
+        except OSError as error:
+            partial.unlink(missing_ok=True)
+            raise InputError(
+                f"Cannot save the recipe to {target}: {error.strerror}. Choose another place."
+            ) from error
+
+    @classmethod
+    def load(cls, path: str | os.PathLike[str]) -> "Recipe":
+        """Read a recipe in UTF-8, UTF-16 or UTF-32, with or without a byte-order mark."""
+        try:
+            with Path(path).open("rb") as file:
+                raw = file.read(_LARGEST_FILE)
+            return cls.from_dict(json.loads(raw, object_pairs_hook=_without_repeats))
+        except OSError as error:
+            problem = f"{error.strerror}. Check the path."
+        except UnicodeDecodeError:
+            problem = "it is not Unicode text. Choose a recipe file, or save it as UTF-8."
+        except json.JSONDecodeError as error:
+            problem = (
+                f"it is not valid JSON at line {error.lineno}, column {error.colno} "
+                f"({error.msg}). Mend that place, or save the recipe again from the viewer."
+            )
+        except InputError as error:
+            problem = str(error)
+        raise InputError(f"Cannot use the recipe {os.fspath(path)}: {problem}")
+
+
+def _checked_range(value: Any) -> tuple[float, float]:
+    try:
+        low, high = () if isinstance(value, str) else (float(end) for end in value)
+    except (TypeError, ValueError):
+        low = high = math.nan
+    if not (math.isfinite(low) and math.isfinite(high) and low < high):
+        raise InputError(
+            f"in_range must be two finite numbers (low, high) with low < high, not {value!r}."
+        )
+    return low, high
+
+
+def _check_version(version: Any) -> None:
+    if type(version) is not int or version < 1:
+        raise InputError(f'"version" must be the number {FORMAT_VERSION}, not {version!r}.')
+    if version > FORMAT_VERSION:
+        raise InputError(
+            f"The recipe has format version {version} and this release reads up to "
+            f"{FORMAT_VERSION}. Upgrade napari-texture-enhance."
+        )
+
+
+def _check_keys(what: str, content: Any, valid: Iterable[str]) -> None:
+    if not isinstance(content, dict):
+        raise InputError(f'The {what} must be a JSON object such as {{"name": value}}.')
+    for key in content:
+        if key not in valid:
+            raise unknown_name(f"{what} key", key, valid)
+
+
+def _without_repeats(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
+    content: dict[str, Any] = {}
+    for key, value in pairs:
+        if key in content:
+            raise InputError(f"The key {key!r} appears twice. Remove one.")
+        content[key] = value
+    return content
