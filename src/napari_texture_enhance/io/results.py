@@ -1,0 +1,67 @@
+"""The outputs of a run as images that line up with their source."""
+
+from collections.abc import Iterable
+from dataclasses import replace
+from typing import TYPE_CHECKING, Any
+
+from napari_texture_enhance.io.display import centred_range, display_range
+from napari_texture_enhance.io.model import Image
+from napari_texture_enhance.pipeline.results import OUTPUTS, Result, outputs_of
+
+if TYPE_CHECKING:
+    from napari_texture_enhance.pipeline.recipe import Recipe
+
+DIVERGING_COLORMAP = "coolwarm"
+GEOMETRY_KEYS = ("scale", "translate", "rotate", "shear", "affine", "units", "axis_labels")
+
+
+def result_name(source_name: str, output: str) -> str:
+    return f"{source_name} {output.replace('_', ' ')}"
+
+
+def result_images(
+    source: Image, result: Result, recipe: "Recipe", outputs: Iterable[str] = OUTPUTS
+) -> list[Image]:
+    """Those of `outputs` that the result has, in the order of `OUTPUTS`.
+
+    Display ranges come from a sample, which computes a chunk or a few of a lazy result.
+    """
+    wanted = set(outputs)
+    return [
+        _result_image(source, output, data, recipe.to_dict())
+        for output, data in outputs_of(result).items()
+        if output in wanted
+    ]
+
+
+def _result_image(source: Image, output: str, data: Any, recipe: dict[str, Any]) -> Image:
+    keeps_look = output in ("enhanced", "cartoon")
+    kept = (*GEOMETRY_KEYS, "blending") if keeps_look else GEOMETRY_KEYS
+    image = replace(
+        source,
+        data=data,
+        axes=source.axes.replace("S", "") if output == "texture_map" else source.axes,
+        name=result_name(source.name, output),
+        kind="labels" if output == "texture_map" else "image",
+        output=output,
+        recipe=recipe,
+        levels=(),
+        display_ranges=(),
+        colormaps=source.colormaps if keeps_look else (),
+        padding=source.padding if output == "cartoon" else None,
+        view={key: value for key, value in source.view.items() if key in kept},
+    )
+    channels = range(image.size("C"))
+    if output == "enhanced":
+        top = {"uint8": 255.0, "uint16": 65535.0}.get(data.dtype.name, 1.0)
+        return replace(image, display_ranges=((0.0, top),) * len(channels))
+    if output == "cartoon":
+        return replace(image, display_ranges=tuple(display_range(source, c) for c in channels))
+    if output == "texture":
+        return replace(
+            image,
+            display_ranges=tuple(centred_range(image, c) for c in channels),
+            # Colour texture takes no colormap: zero shows as mid-grey.
+            colormaps=() if "S" in image.axes else (DIVERGING_COLORMAP,) * len(channels),
+        )
+    return image

@@ -1,0 +1,1 @@
+"""The hooks that napari calls, and the passage between images and layers."""

@@ -1,0 +1,63 @@
+"""Colormaps as JSON-ready values, and back."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+_NAMED_COLOURS = {
+    "#ff0000": "red",
+    "#00ff00": "green",
+    "#0000ff": "blue",
+    "#00ffff": "cyan",
+    "#ff00ff": "magenta",
+    "#ffff00": "yellow",
+    "#ffffff": "gray",
+}
+
+
+def channel_colormap(channel: int, count: int) -> str:
+    """The colour of a channel whose file gives none."""
+    cycle = ("cyan", "magenta", "yellow", "red", "green", "blue")
+    return ("magenta", "green")[channel] if count == 2 else cycle[channel % len(cycle)]
+
+
+def from_napari(colormap: Any) -> Any:
+    """A layer's colormap as its name if every napari knows it, else as a table."""
+    if colormap is None or isinstance(colormap, str):
+        return colormap
+    from napari.utils.colormaps import ALL_COLORMAPS
+
+    fields = dict(colormap)
+    if "color_dict" in fields:
+        pairs = fields["color_dict"].items()
+        return {"labels": [[k if k is None else int(k), _listed(colour)] for k, colour in pairs]}
+    if "seed" in fields:
+        return {"cycle": _listed(fields["colors"]), "seed": float(fields["seed"])}
+    if fields["name"] in ALL_COLORMAPS:
+        return fields["name"]
+    return {
+        "name": fields["name"],
+        "colors": _listed(fields["colors"]),
+        "controls": _listed(fields["controls"]),
+        "interpolation": str(getattr(fields["interpolation"], "value", fields["interpolation"])),
+    }
+
+
+def for_napari(colormap: Any) -> Any:
+    """What a layer's `colormap` keyword takes for an entry of `Image.colormaps`."""
+    if not isinstance(colormap, Mapping):
+        return _NAMED_COLOURS.get(str(colormap).lower(), colormap)
+    if "labels" in colormap:
+        from napari.utils.colormaps import DirectLabelColormap
+
+        return DirectLabelColormap(color_dict=dict(map(tuple, colormap["labels"])))
+    if "cycle" in colormap:
+        from napari.utils.colormaps import CyclicLabelColormap
+
+        return CyclicLabelColormap(colors=colormap["cycle"], seed=colormap["seed"])
+    return dict(colormap)
+
+
+def _listed(values: Any) -> Any:
+    return np.asarray(values, float).tolist()

@@ -1,0 +1,197 @@
+"""Images as napari layer data, and layers as images."""
+
+from collections.abc import Iterable, Mapping
+from typing import Any
+
+import numpy as np
+
+from napari_texture_enhance.io.display import display_range
+from napari_texture_enhance.io.model import Image, of_channel, spaced
+from napari_texture_enhance.io.units import TIMES, canonical_unit
+from napari_texture_enhance.plugin.colormaps import channel_colormap, for_napari, from_napari
+
+LayerData = tuple[Any, dict[str, Any], str]
+
+# The keys of `layer.metadata`. A key is absent when there is nothing to say.
+AXES = "axes"
+"""A letter for each axis of the layer's data, S included."""
+MODALITY = "modality"
+PADDING = "padding"
+RECIPE = "recipe"
+"""`Recipe.to_dict()` of the run that made a result layer."""
+OUTPUT = "output"
+"""Which of `pipeline.results.OUTPUTS` a result layer is."""
+PATIENT_AFFINE = "patient_affine"
+HEADER = "source_header"
+
+_FIELDS = {
+    MODALITY: "modality",
+    PADDING: "padding",
+    RECIPE: "recipe",
+    OUTPUT: "output",
+    PATIENT_AFFINE: "affine",
+    HEADER: "header",
+}
+_MATRICES = ("scale", "translate", "rotate", "shear", "affine")
+_LOOKS = {
+    "image": ("blending", "opacity", "visible", "gamma"),
+    "labels": ("blending", "opacity", "visible"),
+}
+_AXIS_WORDS = {"time": "T", "frame": "T", "depth": "Z", "slice": "Z", "channel": "C", "ch": "C"}
+
+
+def layer_data(images: Image | Iterable[Image]) -> list[LayerData]:
+    """`(data, keywords, layer type)` for each image, or for each channel of one from a file.
+
+    An image that came from one layer, and any result made from it, stays one layer.
+    """
+    layers = []
+    for image in [images] if isinstance(images, Image) else images:
+        splits = "C" in image.axes and "scale" not in image.view
+        channels = range(image.size("C")) if splits else [None]
+        layers += [_layer(image, channel) for channel in channels]
+    return layers
+
+
+def image_of(data: Any, meta: Mapping[str, Any], layer_type: str, axes: str | None = None) -> Image:
+    """The image of `layer.as_layer_data_tuple()`. `axes` overrides what the layer says."""
+    levels = list(data) if meta.get("multiscale") else [data]
+    axes = axes or axes_of(levels[0].ndim, meta)
+    shown = axes.replace("S", "")
+    view = {key: np.asarray(meta[key], float).tolist() for key in _MATRICES if key in meta}
+    view.setdefault("scale", [1.0] * len(shown))
+    view |= {key: meta[key] for key in _LOOKS[layer_type] if key in meta}
+    if meta.get("units"):
+        view["units"] = [str(unit) for unit in meta["units"]]
+    if meta.get("axis_labels"):
+        view["axis_labels"] = [str(label) for label in meta["axis_labels"]]
+
+    def along_spaced_axes(key: str) -> list[Any]:
+        return [view[key][shown.index(axis)] for axis in spaced(axes)] if key in view else []
+
+    channels = levels[0].shape[axes.index("C")] if "C" in axes else 1
+    limits = meta.get("contrast_limits")
+    metadata = meta.get("metadata") or {}
+    # Other plugins use these keys too, so they count only on a layer that we described.
+    known = {_FIELDS[key]: metadata[key] for key in _FIELDS if key in metadata and AXES in metadata}
+    return Image(
+        levels[0],
+        axes,
+        spacing=tuple(abs(step) or 1.0 for step in along_spaced_axes("scale")),
+        units=tuple(along_spaced_axes("units")),
+        origin=tuple(along_spaced_axes("translate")),
+        name=meta.get("name") or "image",
+        display_ranges=() if limits is None else ((float(limits[0]), float(limits[1])),) * channels,
+        colormaps=() if "S" in axes else (from_napari(meta.get("colormap")),) * channels,
+        levels=tuple(levels[1:]),
+        kind="labels" if layer_type == "labels" else "image",
+        view=view,
+        **known,
+    )
+
+
+def axes_of(ndim: int, meta: Mapping[str, Any]) -> str:
+    """The axes of a layer's data, from its metadata, axis labels or units; else `Q` and `YX`."""
+    colour = "S" if meta.get("rgb") else ""
+    count = ndim - len(colour)
+    stated = (meta.get("metadata") or {}).get(AXES)
+    if isinstance(stated, str) and len(stated) == ndim and _are_axes(stated, colour):
+        return stated
+    labels = [str(label).lower() for label in meta.get("axis_labels") or [""] * count]
+    letters = [_AXIS_WORDS.get(label, label.upper()) for label in labels]
+    letters = [letter if letter in tuple("TZCYX") else "Q" for letter in letters]
+    for index, unit in enumerate(meta.get("units") or ()):
+        if letters[index] == "Q" and canonical_unit(unit) in TIMES:
+            letters[index] = "T"
+    for guess in ("".join(letters), "".join(letters[:-2]) + "YX"):
+        if _are_axes(guess + colour, colour):
+            return guess + colour
+    return "Q" * (count - 2) + "YX" + colour
+
+
+def _are_axes(axes: str, colour: str) -> bool:
+    named = axes.removesuffix(colour).replace("Q", "")
+    unique = len(set(named)) == len(named)
+    return axes.endswith(colour) and unique and set("YX") <= set(named) <= set("TZCYX")
+
+
+def _layer(image: Image, channel: int | None) -> LayerData:
+    axes = image.axes if channel is None else image.axes.replace("C", "")
+    axes = axes.replace("S", "") + "S" * ("S" in axes)
+    levels = [_shown(level, image, channel) for level in (image.data, *image.levels)]
+    metadata = {key: getattr(image, name) for key, name in _FIELDS.items()}
+    meta: dict[str, Any] = {
+        "name": image.name,
+        "multiscale": len(levels) > 1,
+        "metadata": {AXES: axes} | {k: v for k, v in metadata.items() if v is not None},
+        **_geometry(image, axes.replace("S", "")),
+    }
+    several = channel is not None and image.size("C") > 1
+    if several and channel is not None:
+        label = of_channel(image.channel_names, channel) or f"channel {channel + 1}"
+        meta["name"] = f"{image.name} [{label}]"
+    colormap = for_napari(of_channel(image.colormaps, channel or 0))
+    if image.kind == "image":
+        meta["rgb"] = "S" in axes
+        meta["contrast_limits"] = display_range(image, channel or 0)
+        if several and image.output != "texture":
+            meta["blending"] = "additive"
+            colormap = colormap or channel_colormap(channel or 0, image.size("C"))
+        if meta["rgb"] and image.output == "texture":
+            meta["blending"] = "opaque"  # The texture of an alpha channel is not an opacity.
+    if colormap is not None and "S" not in axes:
+        meta["colormap"] = colormap
+    settings = (*_MATRICES, "units", "axis_labels", *_LOOKS[image.kind])
+    meta |= {key: image.view[key] for key in settings if key in image.view}
+    if "affine" in meta:
+        meta["affine"] = np.array(meta["affine"])
+    return levels if len(levels) > 1 else levels[0], meta, image.kind
+
+
+def _shown(data: Any, image: Image, channel: int | None) -> Any:
+    """One channel as napari wants it: colour last and 3 or 4 long, native byte order."""
+    axes = image.axes
+    if channel is not None:
+        data = data[(slice(None),) * axes.index("C") + (channel,)]
+        axes = axes.replace("C", "")
+    if "S" in axes[:-1]:
+        data = np.moveaxis(data, axes.index("S"), -1)
+    if image.size("S") == 2:
+        data = data[..., [0, 0, 0, 1]]
+    return data if data.dtype.isnative else data.astype(data.dtype.newbyteorder("="))
+
+
+def _geometry(image: Image, axes: str) -> dict[str, Any]:
+    geometry: dict[str, Any] = {
+        "scale": [image.step(axis)[0] for axis in axes],
+        "units": [image.step(axis)[1] or "pixel" for axis in axes],
+        "translate": [image.start(axis) for axis in axes],
+        "axis_labels": [
+            axis if axis != "Q" else str(index - len(axes)) for index, axis in enumerate(axes)
+        ],
+    }
+    if image.affine is not None and "Z" in axes:
+        geometry["affine"] = _upright(image, axes)
+    return geometry
+
+
+def _upright(image: Image, axes: str) -> np.ndarray:
+    """Flips and shifts that show a volume as radiologists do, with its slices as acquired.
+
+    The whole patient affine would do, but napari cannot slice an oblique volume.
+    """
+    affine = np.asarray(image.affine)
+    matrix = np.eye(len(axes) + 1)
+    for column, axis in enumerate("XYZ"):
+        length = np.linalg.norm(affine[:3, column])
+        if length == 0 or image.step(axis)[1] != "mm":
+            continue
+        direction = affine[:3, column] / length
+        nearest = int(np.abs(direction).argmax())
+        # The screen runs to the patient's left, back and feet; the slider runs to the head.
+        forward = 1 if (axis, nearest) == ("Z", 2) else -1
+        sign = forward * np.sign(direction[nearest])
+        index = axes.index(axis)
+        matrix[index, index] = sign
+        matrix[index, -1] = sign * direction @ affine[:3, 3]
+    return matrix
