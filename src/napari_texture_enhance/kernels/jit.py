@@ -27,3 +27,8 @@ def kernel(function: F) -> F:
 def strict_kernel(function: F) -> F:
     """As `kernel`, for arithmetic whose order matters, such as removing a large offset."""
     return _compile(function)
+
+
+def finite_kernel(function: F) -> F:
+    """As `kernel`, for finite values only, which lets LLVM use fast reciprocals and minima."""
+    return _compile(function, fastmath=True, _nrt=False)
