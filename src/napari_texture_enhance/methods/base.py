@@ -62,6 +62,12 @@ class Block:
     """Where the first pixel of `image` lies in the frame."""
     prepared: Prepared | None = None
 
+    @property
+    def kept(self) -> np.ndarray:
+        """The array that `prepare` made."""
+        assert self.prepared is not None
+        return self.prepared.array
+
 
 @dataclass(frozen=True)
 class Tally:
@@ -118,9 +124,8 @@ class Steps(Generic[M]):
         """The input values that become 0 and 255, given the data's robust range."""
         return measured
 
-    @property
-    def sample_pixels(self) -> int:
-        """The most pixels that `calibrated` wants to see; 0 if it has nothing to choose."""
+    def sample_pixels(self, frames: int) -> int:
+        """How many pixels of so many frames `calibrated` wants; 0 if it has nothing to choose."""
         return 0
 
     def calibrated(self, samples: list[Block], tick: Tick) -> Self:

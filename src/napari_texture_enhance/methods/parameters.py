@@ -76,6 +76,12 @@ def parameter(default: Any, kind: type, label: str, help: str, **details: Any) -
     return dataclasses.field(default=default, metadata={"parameter": spec})
 
 
+def with_default(base: type, name: str, default: Any, **details: Any) -> Any:
+    """A base class's field, for a subclass that wants another default or other details."""
+    spec = dataclasses.replace(parameters_of(base)[name], **details)
+    return dataclasses.field(default=default, metadata={"parameter": spec})
+
+
 def parameters_of(owner: Any) -> dict[str, Parameter]:
     """The described fields of a dataclass or of an instance, in order."""
     fields = dataclasses.fields(owner)

@@ -118,7 +118,7 @@ class Recipe:
 
 def _checked_range(value: Any) -> tuple[float, float]:
     try:
-        low, high = () if isinstance(value, str) else (float(end) for end in value)
+        low, high = map(float, [] if isinstance(value, str) else value)
     except (TypeError, ValueError):
         low = high = math.nan
     if not (math.isfinite(low) and math.isfinite(high) and low < high):

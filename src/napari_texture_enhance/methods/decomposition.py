@@ -1,0 +1,212 @@
+"""The TV-L1 split of an image into cartoon and texture."""
+
+import copy
+import dataclasses
+import math
+from dataclasses import dataclass
+from typing import Any, Self, TypeVar
+
+import numpy as np
+
+from napari_texture_enhance.errors import InputError
+from napari_texture_enhance.kernels.flow import flow, flow_reach
+from napari_texture_enhance.kernels.primal_dual import minimise
+from napari_texture_enhance.kernels.threads import Tick
+from napari_texture_enhance.methods.bands import Band, from_bands
+from napari_texture_enhance.methods.base import Block, Colour, Method, Prepared, Steps
+from napari_texture_enhance.methods.noise import Noise, estimate_noise
+from napari_texture_enhance.methods.parameters import parameter, with_default
+
+PAPER_STEPS = 50
+_STIFFEST_FLOW = 4.0
+_NOISE_SAMPLE_PIXELS = 1 << 18
+_STEPS_PER_SIGMA, _MOST_AUTOMATIC_STEPS = 12, 200
+_EXACT_HALO_FEATURES = 4
+
+
+def feature_size(fidelity: float) -> float:
+    """The diameter in pixels below which `exact` moves a disc to the texture."""
+    return 4 / fidelity
+
+
+def fidelity_for(size: float) -> float:
+    """The inverse of `feature_size`."""
+    return 4 / size
+
+
+@dataclass(frozen=True, kw_only=True)
+class Splitting(Method):
+    """The parameters of every method that splits an image."""
+
+    fidelity: Any = parameter(
+        0.3,
+        float,
+        "Fidelity",
+        "How closely the cartoon follows the image. Details narrower than about 4 / fidelity "
+        "pixels count as texture.",
+        minimum=0.005,
+        maximum=10,
+        typical=0.3,
+        main=True,
+    )
+    solver: str = parameter(
+        "exact",
+        str,
+        "Solver",
+        "exact separates by size alone, whatever the contrast. flow is much quicker and takes "
+        "out only faint detail and grain.",
+        choices=("flow", "exact"),
+    )
+    threshold: float = parameter(
+        1.0,
+        float,
+        "Texture threshold",
+        "Detail fainter than this many grey levels is left out of the texture map.",
+        minimum=0,
+        maximum=255,
+    )
+    noise_threshold: float = parameter(
+        0.0,
+        float,
+        "Noise threshold",
+        "Detail fainter than this many times the measured noise counts as grain, not as "
+        "texture. 0 takes no account of noise.",
+        minimum=0,
+        maximum=10,
+    )
+    colour: Colour = parameter(
+        "lab",
+        str,
+        "Colour",
+        "For RGB images. lab works on lightness; hue keeps every hue exactly; rgb treats red, "
+        "green and blue apart, which can shift colours.",
+        choices=("lab", "hue", "rgb"),
+    )
+    steps: Any = parameter(
+        PAPER_STEPS,
+        int,
+        "Flow steps",
+        "How long the flow solver smooths. Automatic takes more steps on noisier images.",
+        minimum=1,
+        maximum=1000,
+        auto=True,
+        typical=PAPER_STEPS,
+    )
+    tolerance: float = parameter(
+        1e-3,
+        float,
+        "Tolerance",
+        "The exact solver stops this close to the lowest energy. Larger is quicker.",
+        minimum=1e-6,
+        maximum=0.5,
+    )
+    max_iterations: int = parameter(
+        20_000,
+        int,
+        "Iteration limit",
+        "The exact solver gives up after this many iterations, and the report says so.",
+        minimum=1,
+        maximum=10_000_000,
+    )
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        if self.solver == "flow" and self.fidelity != "auto" and self.fidelity > _STIFFEST_FLOW:
+            raise InputError(
+                f"The flow solver is unstable with a fidelity above {_STIFFEST_FLOW:g}, such as "
+                f"{self.fidelity:g}. Lower the fidelity or choose the exact solver."
+            )
+
+
+@dataclass(frozen=True, kw_only=True)
+class CartoonTexture(Splitting):
+    """Decomposition alone, as a method for recipes. See `decompose`."""
+
+    solver: str = with_default(Splitting, "solver", "exact", main=True)
+
+
+S = TypeVar("S", bound=Splitting)
+
+
+class DecompositionSteps(Steps[S]):
+    decomposes = True
+    enhances = False
+    bytes_per_pixel = 28
+
+    noise = Noise()
+
+    @property
+    def unit(self) -> float:
+        """One grey level on the working scale."""
+        return 1.0
+
+    @property
+    def colour(self) -> Colour:
+        return self.method.colour
+
+    @property
+    def halo(self) -> tuple[int, ...]:
+        method, spacing = self.method, self.frame.spacing
+        if method.solver == "exact":
+            reach = _EXACT_HALO_FEATURES * feature_size(method.fidelity)
+        elif len(spacing) == 2:
+            return tuple(pixels + 1 for pixels in flow_reach(method.steps, spacing))
+        else:
+            # The exact reach would multiply a volume's work. Six standard deviations of the
+            # flow's fastest diffusion leave less than a thousandth of a grey level.
+            reach = 6 * math.sqrt(0.4 * method.steps)
+        return tuple(math.ceil(reach / step) + 2 for step in spacing)
+
+    def changed(self, **parameters: Any) -> Self:
+        """These steps with other parameters."""
+        steps = copy.copy(self)
+        steps.method = dataclasses.replace(self.method, **parameters)
+        return steps
+
+    def sample_pixels(self, frames: int) -> int:
+        wanted = self.method.noise_threshold > 0 or self.method.steps == "auto"
+        return _NOISE_SAMPLE_PIXELS if wanted else 0
+
+    def calibrated(self, samples: list[Block], tick: Tick) -> Self:
+        noise, count = estimate_noise(samples), self.method.steps
+        if count == "auto":
+            level = np.mean([block.image.mean() for block in samples])
+            sigma = math.sqrt(noise.variance(level)) / self.unit
+            # In tens, so that copies of a picture that differ by rounding get the same count.
+            count = round(_STEPS_PER_SIGMA * sigma, -1)
+            count = min(max(count, PAPER_STEPS), _MOST_AUTOMATIC_STEPS)
+        steps = self.changed(steps=count)
+        steps.noise = noise
+        return steps
+
+    @property
+    def preparation_key(self) -> Any:
+        method = self.method
+        if method.solver == "flow":
+            return method.colour, self.frame, method.fidelity, method.steps, self.unit
+        limits = method.tolerance, method.max_iterations
+        return method.colour, self.frame, method.fidelity, limits
+
+    def prepare(self, block: Block, tick: Tick) -> Prepared:
+        method, spacing = self.method, self.frame.spacing
+        if method.solver == "flow":
+            options = {"steps": method.steps, "unit": self.unit}
+            cartoon = flow(block.image, method.fidelity, spacing=spacing, tick=tick, **options)
+            return Prepared(cartoon, method.steps)
+        options = {"tolerance": method.tolerance, "max_iterations": method.max_iterations}
+        return Prepared(
+            *minimise(block.image, method.fidelity, spacing=spacing, tick=tick, **options)
+        )
+
+    def textured(self, block: Block, band: Band) -> np.ndarray:
+        """The texture map of one band."""
+        cartoon = block.kept[band.at]
+        size = np.abs(block.image[band.at] - cartoon)
+        found = size > np.float32(self.method.threshold * self.unit)
+        if self.method.noise_threshold:
+            size /= np.float32(self.method.noise_threshold)
+            found &= size * size > self.noise.variance(cartoon)
+        return found
+
+    def texture_map(self, block: Block) -> np.ndarray:
+        return from_bands(lambda band: self.textured(block, band), block.core, bool)

@@ -1,0 +1,36 @@
+"""Every method, by the name that recipes, the command and the widgets know it by."""
+
+from dataclasses import dataclass
+from typing import Any
+
+from napari_texture_enhance.errors import InputError
+from napari_texture_enhance.methods.base import Method, Steps
+from napari_texture_enhance.methods.decomposition import CartoonTexture, DecompositionSteps
+from napari_texture_enhance.methods.texture_equalization import TextureEqualization
+from napari_texture_enhance.methods.texture_steps import TextureSteps
+
+
+@dataclass(frozen=True)
+class Entry:
+    name: str
+    title: str
+    method: type[Method]
+    steps: type[Steps[Any]]
+
+
+METHODS = {
+    entry.name: entry
+    for entry in (
+        Entry("texture-equalization", "Texture equalisation", TextureEqualization, TextureSteps),
+        Entry("decompose", "Cartoon and texture", CartoonTexture, DecompositionSteps),
+    )
+}
+
+
+def entry_of(method: object) -> Entry:
+    """The entry of a method instance."""
+    for entry in METHODS.values():
+        if isinstance(method, entry.method):
+            return entry
+    examples = ", ".join(f"{entry.method.__name__}()" for entry in METHODS.values())
+    raise InputError(f"{method!r} is not a method. Pass one of {examples}.")

@@ -1,0 +1,168 @@
+"""The numerics of texture-enhanced histogram equalisation."""
+
+import dataclasses
+import math
+import threading
+from typing import Self
+
+import numpy as np
+
+from napari_texture_enhance.kernels.histogram import add_weighted_histogram
+from napari_texture_enhance.kernels.threads import Tick, parallel_map
+from napari_texture_enhance.methods.bands import Band, bands_of, each_band, from_bands
+from napari_texture_enhance.methods.base import WHITE, Block, Tally
+from napari_texture_enhance.methods.curves import regional_curves
+from napari_texture_enhance.methods.decomposition import DecompositionSteps
+from napari_texture_enhance.methods.noise import STRUCTURE_REACH, structure
+from napari_texture_enhance.methods.regions import Regions
+from napari_texture_enhance.methods.texture_equalization import TextureEqualization
+
+FIDELITY_GRID = tuple(step / 10 for step in range(1, 11))
+
+_FULL_SEARCH_PIXELS = 1 << 20
+_AUTOMATIC_REGIONS, _SMALLEST_AUTOMATIC_REGION = 8, 32
+_ALL_VALID = np.empty((0, 0, 0), bool)
+
+
+def _as_volume(array: np.ndarray) -> np.ndarray:
+    return array if array.ndim == 3 else array[np.newaxis]
+
+
+class TextureSteps(DecompositionSteps[TextureEqualization]):
+    enhances = True
+    has_curve = True
+
+    @property
+    def unit(self) -> float:
+        return WHITE / (self.method.levels - 1)
+
+    @property
+    def halo(self) -> tuple[int, ...]:
+        return tuple(pixels + STRUCTURE_REACH for pixels in super().halo)
+
+    @property
+    def finds_padding(self) -> bool:
+        return self.method.find_padding
+
+    @property
+    def regions(self) -> Regions:
+        size = self.method.region_size
+        if size == "auto":
+            size = max(math.sqrt(math.prod(self.frame.shape[-2:])) / _AUTOMATIC_REGIONS, 1)
+            size = max(size, _SMALLEST_AUTOMATIC_REGION)
+        if size is not None:
+            size *= min(self.frame.spacing[-2:])
+        return Regions.over(self.frame, size)
+
+    def working_range(self, dtype: np.dtype, measured: tuple[float, float]) -> tuple[float, float]:
+        return (0.0, WHITE) if dtype == np.uint8 and not self.method.stretch else measured
+
+    def sample_pixels(self, frames: int) -> int:
+        if self.method.fidelity != "auto":
+            return super().sample_pixels(frames)
+        pixels = frames * math.prod(self.frame.shape)
+        if pixels <= _FULL_SEARCH_PIXELS and frames == 1:
+            return pixels
+        # Ten fidelities on a twentieth of the pixels cost about half of one run.
+        return min(max(pixels // 20, 1 << 16), _FULL_SEARCH_PIXELS)
+
+    def calibrated(self, samples: list[Block], tick: Tick) -> Self:
+        steps = super().calibrated(samples, tick)
+        if self.method.fidelity != "auto":
+            return steps
+        return steps.changed(fidelity=FIDELITY_GRID[np.argmax(steps.entropies(samples, tick))])
+
+    def entropies(self, samples: list[Block], tick: Tick) -> list[float]:
+        """For each fidelity of the grid, the entropy of the samples under its global curve."""
+        reached = 0.0
+
+        def entropy(fidelity: float) -> float:
+            nonlocal reached
+            steps = self.changed(fidelity=fidelity, region_size=None, denoise=False)
+            steps = steps.changed(texture_gain=1, grain=1)
+            value = steps._entropy(samples, lambda _: tick(reached))
+            reached += 1 / len(FIDELITY_GRID)
+            return value
+
+        return parallel_map(entropy, FIDELITY_GRID)
+
+    def _entropy(self, samples: list[Block], tick: Tick) -> float:
+        table = np.zeros((1, 1, 1, self.method.levels))
+        for block in samples:
+            solved = dataclasses.replace(block, prepared=self.prepare(block, tick))
+            table += self.gather(solved, tick).values
+        curve, counts = self.fit(table), np.zeros(256)
+        for block in samples:
+            output = self.apply(block, curve, tick)
+            if block.valid is not None:
+                output = output[block.valid[block.core]]
+            counts += np.bincount(np.rint(output).astype(np.uint8).ravel(), minlength=256)
+        shares = counts[counts > 0] / counts.sum()
+        return float(-(shares * np.log2(shares)).sum())
+
+    def gather(self, block: Block, tick: Tick) -> Tally:
+        regions, levels = self.regions, self.method.levels
+        bands = bands_of(block.core)
+        first = [int(axis[0]) for axis in regions.containing(block, bands[0])]
+        last = [int(axis[-1]) for axis in regions.containing(block, bands[-1])]
+        at = tuple(slice(start, stop + 1) for start, stop in zip(first, last, strict=True))
+        table = np.zeros([*(span.stop - span.start for span in at), levels])
+        cartoon = _as_volume(block.kept)
+        valid = _ALL_VALID if block.valid is None else _as_volume(block.valid)
+        lock = threading.Lock()
+
+        def add(band: Band) -> None:
+            z, rows, columns = regions.containing(block, band)
+            part = np.zeros((rows[-1] - rows[0] + 1, table.shape[2], levels), np.int32)
+            add_weighted_histogram(
+                cartoon,
+                valid,
+                band.z,
+                band.rows.start,
+                band.columns.start,
+                self.textured(block, band),
+                rows - rows[0],
+                columns - columns[0],
+                np.float32(1 / self.unit),
+                part,
+            )
+            with lock:
+                table[z[0] - first[0], rows[0] - first[1] : rows[-1] + 1 - first[1]] += part
+
+        each_band(add, block.core, tick)
+        return Tally(table, (*regions.counts, levels), at)
+
+    def fit(self, table: np.ndarray) -> np.ndarray:
+        curves = regional_curves(table, self.method.max_gain, self.method.locality)
+        if curves.size == self.method.levels:
+            return curves.ravel()
+        return curves if len(self.frame.shape) == 3 else curves[0]
+
+    def apply(self, block: Block, model: np.ndarray, tick: Tick) -> np.ndarray:
+        regions = self.regions
+        gain = 0.0 if self.method.denoise else self.method.texture_gain
+        grain = min(self.method.grain, gain) if self.method.noise_threshold else gain
+
+        def enhance(band: Band) -> np.ndarray:
+            def toned(values: np.ndarray) -> np.ndarray:
+                return regions.apply(model, values, block, band)
+
+            if gain == grain == 1:
+                return toned(block.image[band.at])
+            cartoon = block.kept[band.at]
+            base = toned(cartoon)
+            output = base.copy()
+            if grain:
+                output += grain * (toned(block.image[band.at]) - base)
+            if gain > grain:
+                output += (gain - grain) * (toned(cartoon + self._structure(block, band)) - base)
+            return output
+
+        return from_bands(enhance, block.core, tick=tick)
+
+    def _structure(self, block: Block, band: Band) -> np.ndarray:
+        image, inner = band.widened(block.image, STRUCTURE_REACH)
+        cartoon, _ = band.widened(block.kept, STRUCTURE_REACH)
+        # An energy averaged over many pixels strays far less than one pixel does.
+        margin = np.float32(self.method.noise_threshold)
+        return structure(image - cartoon, margin * self.noise.variance(cartoon))[inner]

@@ -1,0 +1,117 @@
+"""Which axes of an array are frames, channels, space and colour."""
+
+import math
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from napari_texture_enhance.errors import InputError
+from napari_texture_enhance.methods.base import Frame
+
+Index = tuple[int, ...]
+"""A frame's position along the leading axes."""
+
+
+@dataclass(frozen=True)
+class Layout:
+    """An array seen as leading axes, then one frame's axes, then samples if it has any."""
+
+    order: tuple[int, ...]
+    leading: str
+    leading_shape: tuple[int, ...]
+    frame: Frame
+    samples: int
+    """The length of the `S` axis, or 0."""
+
+    @property
+    def shape(self) -> tuple[int, ...]:
+        """The arranged shape without samples."""
+        return self.leading_shape + self.frame.shape
+
+    def indices(self) -> list[Index]:
+        return list(np.ndindex(self.leading_shape))
+
+    def _order(self, ndim: int) -> list[int]:
+        """The order for the array itself, or for a companion of it that has no `S` axis."""
+        return [int(axis) for axis in np.argsort(np.argsort(self.order[:ndim]))]
+
+    def arranged(self, array: Any) -> Any:
+        return array.transpose(self._order(array.ndim))
+
+    def restored(self, array: Any) -> Any:
+        return array.transpose([int(axis) for axis in np.argsort(self._order(array.ndim))])
+
+    @property
+    def mask_shape(self) -> tuple[int, ...]:
+        """The caller's shape without samples."""
+        return tuple(self.shape[axis] for axis in np.argsort(self._order(len(self.shape))))
+
+
+def layout_of(shape: tuple[int, ...], axes: str | None, spacing: Any, volumetric: bool) -> Layout:
+    """Check `axes` and `spacing` against a shape."""
+    axes = _checked_axes(shape, axes)
+    if volumetric and "Z" not in axes:
+        raise InputError(
+            f"Working in 3-D needs a Z axis, and the axes are {axes!r}. Name the depth axis, "
+            'as in axes="ZYX", or turn volumetric off.'
+        )
+    spatial = "ZYX" if volumetric else "YX"
+    steps = _checked_spacing(axes, spacing)
+    finest = min(steps[letter] for letter in spatial)
+    leading = [axis for axis, letter in enumerate(axes) if letter not in spatial + "S"]
+    return Layout(
+        order=(*leading, *(axes.index(letter) for letter in spatial + "S" if letter in axes)),
+        leading="".join(axes[axis] for axis in leading),
+        leading_shape=tuple(shape[axis] for axis in leading),
+        frame=Frame(
+            tuple(shape[axes.index(letter)] for letter in spatial),
+            # Rounded, because files give square pixels sides that differ in the last digits.
+            tuple(round(steps[letter] / finest, 3) for letter in spatial),
+        ),
+        samples=shape[axes.index("S")] if "S" in axes else 0,
+    )
+
+
+def _checked_axes(shape: tuple[int, ...], axes: str | None) -> str:
+    if axes is None:
+        if len(shape) > 2 and shape[-1] in (3, 4):
+            frames = "T" + "Q" * (len(shape) - 3)
+            raise InputError(
+                f"The last axis of shape {shape} could be colour. If it is, pass "
+                f'axes="{frames[:-1]}YXS"; if these are narrow grey frames, pass axes="{frames}YX".'
+            )
+        return "Q" * (len(shape) - 2) + "YX"
+    if not (isinstance(axes, str) and axes.isascii() and axes.isalpha()) or len(axes) != len(shape):
+        raise InputError(
+            f"axes must have one letter for each of the {len(shape)} axes of shape {shape}, not "
+            f"{axes!r}. Use T (time), Z, C (channels), Y, X and S (RGB samples)."
+        )
+    axes = axes.upper()
+    if "Y" not in axes or "X" not in axes or any(axes.count(letter) > 1 for letter in "TZCYXS"):
+        raise InputError(
+            f"axes must name Y and X, and none of T, Z, C, Y, X and S twice, unlike {axes!r}. "
+            "Use Q for further axes of frames."
+        )
+    if "S" in axes and shape[axes.index("S")] > 4:
+        raise InputError(
+            f"An S axis holds RGB or RGBA samples, so it cannot be {shape[axes.index('S')]} long. "
+            "Use C for independent channels."
+        )
+    return axes
+
+
+def _checked_spacing(axes: str, spacing: Any) -> dict[str, float]:
+    letters = [letter for letter in axes if letter in "TZYX"]
+    if spacing is None:
+        return dict.fromkeys(letters, 1.0)
+    try:
+        steps = [float(step) for step in spacing]
+    except (TypeError, ValueError):
+        steps = []
+    if len(steps) != len(letters) or not all(0 < step < math.inf for step in steps):
+        raise InputError(
+            f"spacing must have one positive number for each of the axes {', '.join(letters)}, "
+            f"not {spacing!r}. Correct it, name more axes with axes=, or leave it out."
+        )
+    return dict(zip(letters, steps, strict=True))

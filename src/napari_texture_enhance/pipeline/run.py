@@ -1,0 +1,98 @@
+"""The one way in for the library, the widgets and the command."""
+
+import os
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from napari_texture_enhance.errors import InputError
+from napari_texture_enhance.methods.registry import entry_of
+from napari_texture_enhance.pipeline.axes import layout_of
+from napari_texture_enhance.pipeline.cache import Cache, DiskCache, SingleUseCache
+from napari_texture_enhance.pipeline.eager import EagerSource
+from napari_texture_enhance.pipeline.inputs import (
+    checked_image,
+    checked_mask,
+    checked_padding,
+    is_lazy,
+)
+from napari_texture_enhance.pipeline.job import Job
+from napari_texture_enhance.pipeline.progress import Monitor
+from napari_texture_enhance.pipeline.recipe import Recipe
+from napari_texture_enhance.pipeline.report import report_of
+from napari_texture_enhance.pipeline.results import Decomposition, Result
+
+if TYPE_CHECKING:
+    from napari_texture_enhance.pipeline.lazy import LazySource
+
+
+def measured_job(
+    image: Any,
+    recipe: Recipe,
+    axes: str | None,
+    spacing: Any,
+    mask: Any,
+    padding: float | None,
+    monitor: Monitor,
+) -> "tuple[Job, EagerSource | LazySource]":
+    """Check the inputs and find their ranges."""
+    data, entry = checked_image(image), entry_of(recipe.method)
+    layout = layout_of(data.shape, axes, spacing, recipe.volumetric)
+    if recipe.volumetric and not entry.steps.volumetric:
+        raise InputError(f"{entry.title} works on planes only. Turn volumetric (3-D) off.")
+    if np.ma.is_masked(image):
+        data = np.ma.filled(image.astype(np.result_type(image.dtype, np.float32)), np.nan)
+    mask = checked_mask(mask, layout, is_lazy(data))
+    steps = entry.steps(recipe.method, layout.frame)
+    source: EagerSource | LazySource
+    if is_lazy(data):
+        from napari_texture_enhance.pipeline import lazy  # Dask is slow to import.
+
+        source = lazy.LazySource(layout.arranged(data), mask, layout, steps.whole_frame)
+    else:
+        source = EagerSource(layout.arranged(data), mask, layout)
+    source.require_memory(steps, entry.title)
+    job = Job(source, recipe, steps)
+    job.measure(checked_padding(padding), mask is not None, monitor)
+    return job, source
+
+
+def run(
+    data: Any,
+    recipe: Recipe,
+    *,
+    axes: str | None = None,
+    spacing: Any = None,
+    mask: Any = None,
+    padding: float | None = None,
+    monitor: Monitor | None = None,
+    cache: Cache | None = None,
+    scratch: str | os.PathLike[str] | None = None,
+) -> Result:
+    """Run a recipe. `enhanced` is `None` if its method only decomposes.
+
+    Lazy data is solved once here, for its statistics. The cartoons are kept in a temporary
+    folder under `scratch`, so the lazy results are cheap to compute. A `cache` that the caller
+    keeps for one in-memory array spares the solver when only the curve changes.
+    """
+    monitor = monitor or Monitor()
+    job, source = measured_job(data, recipe, axes, spacing, mask, padding, monitor.part(0, 0.05))
+    job.calibrate(monitor.part(0.05, 0.15))
+    if isinstance(source, EagerSource):
+        cache, solved = cache or SingleUseCache(), 0.85
+    else:
+        source.require_memory(job.steps, entry_of(recipe.method).title, job.halo)
+        cache, solved = DiskCache(scratch), 0.98
+    try:
+        tables = job.gather(cache, monitor.part(0.15, solved))
+        job.fit(tables, monitor.part(solved, solved + 0.02))
+        del tables
+        arrays = source.outputs(job.setting_of, job.halo, cache, monitor.part(solved + 0.02, 1))
+    except BaseException:
+        if isinstance(cache, DiskCache):
+            cache.remove()
+        raise
+    arrays = {name: source.layout.restored(array) for name, array in arrays.items()}
+    report, enhanced = report_of(job), arrays.pop("enhanced", None)
+    monitor(1)
+    return Result(enhanced, Decomposition(**arrays, report=report) if arrays else None, report)

@@ -1,0 +1,39 @@
+"""Windows that stand for a large image or a stack when parameters are chosen automatically."""
+
+import math
+from collections.abc import Sequence
+
+from napari_texture_enhance.methods.bands import whole
+from napari_texture_enhance.pipeline.axes import Index
+from napari_texture_enhance.pipeline.pieces import Value, Window
+
+_SIDES = {2: (64, 128), 3: (16, 32, 64)}
+_MOST_FRAMES = 32
+# Multiples of these fill a box evenly (Roberts' sequence in three dimensions).
+_STRIDES = (0.5497004779019703, 0.6710436067037893, 0.8191725133961645)
+
+
+def spread(items: Sequence[Value], count: int) -> list[Value]:
+    """At most `count` items, evenly spaced."""
+    count = min(count, len(items))
+    return [items[(2 * k + 1) * len(items) // (2 * count)] for k in range(count)]
+
+
+def sample_windows(frames: Sequence[Index], shape: tuple[int, ...], pixels: int) -> list[Window]:
+    """About `pixels` pixels, from the same places whatever the chunking; all, if that is enough."""
+    if not pixels:
+        return []
+    if len(frames) * math.prod(shape) <= pixels:
+        return [(index, whole(shape)) for index in frames]
+    sides = [min(side, length) for side, length in zip(_SIDES[len(shape)], shape, strict=True)]
+    count = max(pixels // math.prod(sides), 1)
+    chosen = spread(frames, min(count, _MOST_FRAMES))
+    windows = []
+    for k in range(count):
+        starts = [
+            int((0.5 + k * stride) % 1 * (length - side + 1))
+            for stride, length, side in zip(_STRIDES[::-1], shape, sides, strict=False)
+        ]
+        box = tuple(slice(at, at + side) for at, side in zip(starts, sides, strict=True))
+        windows.append((chosen[k * len(chosen) // count], box))
+    return windows

@@ -1,0 +1,94 @@
+"""A piece of the caller's pixels as the blocks that a method sees, grey or colour."""
+
+import dataclasses
+from collections.abc import Sequence
+
+import numpy as np
+
+from napari_texture_enhance.kernels import colour
+from napari_texture_enhance.kernels.fill import fill_from_nearest
+from napari_texture_enhance.methods.bands import Band, from_bands, whole
+from napari_texture_enhance.methods.base import WHITE, Block, Prepared
+from napari_texture_enhance.pipeline.intensity import counted, to_working
+from napari_texture_enhance.pipeline.pieces import Piece, Setting
+from napari_texture_enhance.pipeline.progress import Monitor
+
+GREY_MARGIN = WHITE
+"""How far a solver sees beyond the range. The bound keeps a hot pixel from swamping float32."""
+
+_TAKE_OUT = {"lab": colour.lightness, "hue": colour.intensity}
+_PUT_BACK = {"lab": colour.with_lightness, "hue": colour.with_intensity}
+
+
+class Working:
+    """The blocks of one piece: one, or three if R, G and B are treated apart."""
+
+    def __init__(self, piece: Piece, setting: Setting, monitor: Monitor) -> None:
+        self.piece, self.setting = piece, setting
+        self.mode = setting.steps.colour if piece.is_rgb else "grey"
+        self.finite = self._finite()
+        valid = counted(piece.colours, piece.mask, setting.padding, piece.is_rgb)
+        if self.finite is not None:
+            valid = self.finite if valid is None else valid & self.finite
+        valid = None if valid is None else np.ascontiguousarray(valid)
+        self.blocks = [
+            Block(self._filled(image), valid, piece.core, piece.origin)
+            for image in self._images(monitor)
+        ]
+
+    def _finite(self) -> np.ndarray | None:
+        """Which pixels are finite; `None` if all are."""
+        if self.piece.pixels.dtype.kind != "f":
+            return None
+        finite = np.isfinite(self.piece.colours)
+        if finite.all():
+            return None
+        return np.ascontiguousarray(finite.all(axis=-1) if self.piece.is_rgb else finite)
+
+    def scaled(self, band: Band) -> np.ndarray:
+        """A band of grey or RGB on the working scale."""
+        margin = 0 if self.piece.is_rgb else GREY_MARGIN
+        values = to_working(self.piece.colours[band.at], self.setting.in_range, margin)
+        return values if self.finite is None else np.nan_to_num(values, copy=False)
+
+    def _images(self, monitor: Monitor) -> list[np.ndarray]:
+        everything = whole(self.piece.pixels.shape[: len(self.piece.core)])
+        if self.mode in _TAKE_OUT:
+
+            def brightness(band: Band) -> np.ndarray:
+                rgb = self.scaled(band)
+                return _TAKE_OUT[self.mode](rgb.reshape(-1, 3)).reshape(rgb.shape[:2])
+
+            return [from_bands(brightness, everything, tick=monitor)]
+        samples = (3,) if self.piece.is_rgb else ()
+        image = from_bands(self.scaled, everything, tick=monitor, samples=samples)
+        return [image[..., k].copy() for k in range(3)] if self.mode == "rgb" else [image]
+
+    def _filled(self, image: np.ndarray) -> np.ndarray:
+        if self.finite is not None:
+            for plane in np.moveaxis(image, -1, 0) if self.mode == "joint" else [image]:
+                for z in np.ndindex(plane.shape[:-2]):
+                    fill_from_nearest(plane[z], self.finite[z])
+        return image
+
+    def prepare(self, monitor: Monitor) -> list[Prepared | None]:
+        """Run the method's costly step on each block."""
+        share = 1 / len(self.blocks)
+        return [
+            self.setting.steps.prepare(block, monitor.part(k * share, (k + 1) * share))
+            for k, block in enumerate(self.blocks)
+        ]
+
+    def attach(self, prepared: Sequence[Prepared | None]) -> None:
+        self.blocks = [
+            dataclasses.replace(block, prepared=part)
+            for block, part in zip(self.blocks, prepared, strict=True)
+        ]
+
+    def coloured(self, band: Band, planes: Sequence[np.ndarray]) -> np.ndarray:
+        """A band's grey or RGB on the working scale, given new values for each block."""
+        if self.mode in _PUT_BACK:
+            rgb = self.scaled(band)
+            target = np.clip(planes[0], 0, WHITE).ravel()
+            return _PUT_BACK[self.mode](rgb.reshape(-1, 3), target).reshape(rgb.shape)
+        return np.stack(planes, axis=-1) if self.mode == "rgb" else planes[0]
