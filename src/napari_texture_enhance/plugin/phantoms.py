@@ -39,7 +39,7 @@ def nuclei(shape: tuple[int, int, int] = (32, 224, 224), seed: int = 1) -> np.nd
     chromatin = np.exp(0.45 * _smooth_noise(shape, 1.6 / step, rng))
     outline = 1 + 0.06 * _smooth_noise(shape, 8 / step, rng)
     stain = np.zeros(shape, np.float32)
-    for centre in _scattered(shape * step, 50, rng):
+    for centre in _scattered(step * shape, 50, rng):
         radii = rng.uniform(18, 27, 3)
         distance = np.sqrt(
             sum(((g - c) / r) ** 2 for g, c, r in zip(grid, centre, radii, strict=True))
