@@ -1,5 +1,7 @@
 """Read and write microscopy, medical and video files."""
 
 from napari_texture_enhance.io.model import Image
+from napari_texture_enhance.io.reading import read
+from napari_texture_enhance.io.writing import write
 
-__all__ = ["Image"]
+__all__ = ["Image", "read", "write"]

@@ -6,6 +6,7 @@ import numpy as np
 
 from napari_texture_enhance.io.model import Image, of_channel
 
+DIVERGING_COLORMAP = "coolwarm"
 _SAMPLE_PIXELS = 1 << 20
 _LAZY_WINDOW = 2048
 

@@ -4,14 +4,13 @@ from collections.abc import Iterable
 from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
-from napari_texture_enhance.io.display import centred_range, display_range
+from napari_texture_enhance.io.display import DIVERGING_COLORMAP, centred_range, display_range
 from napari_texture_enhance.io.model import Image
 from napari_texture_enhance.pipeline.results import OUTPUTS, Result, outputs_of
 
 if TYPE_CHECKING:
     from napari_texture_enhance.pipeline.recipe import Recipe
 
-DIVERGING_COLORMAP = "coolwarm"
 GEOMETRY_KEYS = ("scale", "translate", "rotate", "shear", "affine", "units", "axis_labels")
 
 

@@ -5,15 +5,10 @@ from typing import Any
 
 import numpy as np
 
-_NAMED_COLOURS = {
-    "#ff0000": "red",
-    "#00ff00": "green",
-    "#0000ff": "blue",
-    "#00ffff": "cyan",
-    "#ff00ff": "magenta",
-    "#ffff00": "yellow",
-    "#ffffff": "gray",
-}
+from napari_texture_enhance.io.colours import NAMED_COLOURS
+from napari_texture_enhance.io.display import DIVERGING_COLORMAP
+
+_NAMES = {colour: name for name, colour in NAMED_COLOURS.items()}
 
 
 def channel_colormap(channel: int, count: int) -> str:
@@ -34,7 +29,7 @@ def from_napari(colormap: Any) -> Any:
         return {"labels": [[k if k is None else int(k), _listed(colour)] for k, colour in pairs]}
     if "seed" in fields:
         return {"cycle": _listed(fields["colors"]), "seed": float(fields["seed"])}
-    if fields["name"] in ALL_COLORMAPS:
+    if fields["name"] in (*ALL_COLORMAPS, DIVERGING_COLORMAP):
         return fields["name"]
     return {
         "name": fields["name"],
@@ -47,7 +42,7 @@ def from_napari(colormap: Any) -> Any:
 def for_napari(colormap: Any) -> Any:
     """What a layer's `colormap` keyword takes for an entry of `Image.colormaps`."""
     if not isinstance(colormap, Mapping):
-        return _NAMED_COLOURS.get(str(colormap).lower(), colormap)
+        return _NAMES.get(str(colormap).lower(), colormap)
     if "labels" in colormap:
         from napari.utils.colormaps import DirectLabelColormap
 

@@ -21,6 +21,10 @@ RECIPE = "recipe"
 """`Recipe.to_dict()` of the run that made a result layer."""
 OUTPUT = "output"
 """Which of `pipeline.results.OUTPUTS` a result layer is."""
+SERIES = "series"
+"""For a layer from a file, its index in the list that `io.read` gives."""
+CHANNEL = "channel"
+"""For one channel of several, its index along C."""
 PATIENT_AFFINE = "patient_affine"
 HEADER = "source_header"
 
@@ -130,6 +134,7 @@ def _layer(image: Image, channel: int | None) -> LayerData:
     if several and channel is not None:
         label = of_channel(image.channel_names, channel) or f"channel {channel + 1}"
         meta["name"] = f"{image.name} [{label}]"
+        meta["metadata"][CHANNEL] = channel
     colormap = for_napari(of_channel(image.colormaps, channel or 0))
     if image.kind == "image":
         meta["rgb"] = "S" in axes
@@ -184,7 +189,7 @@ def _upright(image: Image, axes: str) -> np.ndarray:
     matrix = np.eye(len(axes) + 1)
     for column, axis in enumerate("XYZ"):
         length = np.linalg.norm(affine[:3, column])
-        if length == 0 or image.step(axis)[1] != "mm":
+        if length == 0:
             continue
         direction = affine[:3, column] / length
         nearest = int(np.abs(direction).argmax())

@@ -1,0 +1,90 @@
+"""Write OME-TIFF.
+
+The file is laid out first, uncompressed, so that chunks of any shape can go straight to their
+places and each pyramid level can be made from the one before.
+"""
+
+import math
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+import tifffile
+
+from napari_texture_enhance.io.arranging import arranged, slots_for
+from napari_texture_enhance.io.atomic import check_space
+from napari_texture_enhance.io.conversion import exactly
+from napari_texture_enhance.io.job import WriteJob
+from napari_texture_enhance.io.model import Image
+from napari_texture_enhance.io.ome_xml import xml_for
+from napari_texture_enhance.io.raw import RawPlanes
+from napari_texture_enhance.io.streaming import fill_pyramid, level_shapes
+from napari_texture_enhance.io.units import converted
+
+_TILE = (512, 512)
+_BIGTIFF_ABOVE = 2 << 30
+_Y_AXIS = 3
+
+
+def write(images: Sequence[Image], job: WriteJob) -> None:
+    slots = [slots_for(image, "ZTC", "OME-TIFF", job) for image in images]
+    arrays = [
+        arranged(_in_ome_type(image.data, job), letters, "TCZYX" + "S" * ("S" in letters))
+        for image, letters in zip(images, slots, strict=True)
+    ]
+    pyramids = [_levels(array, job) for array in arrays]
+    size = sum(level.end for pyramid in pyramids for level in pyramid)
+    check_space(job.target, job.partial, size)
+    description: str | None = xml_for(images, arrays, slots)
+    with tifffile.TiffWriter(job.partial, bigtiff=size > _BIGTIFF_ABOVE, ome=False) as tiff:
+        for image, pyramid in zip(images, pyramids, strict=True):
+            for number, level in enumerate(pyramid):
+                job.monitor.check()
+                placed = tiff.write(
+                    shape=(math.prod(level.leading), *level.plane),
+                    dtype=level.dtype,
+                    tile=_TILE if len(pyramid) > 1 else None,
+                    subifds=len(pyramid) - 1 if number == 0 else None,
+                    subfiletype=1 if number else 0,
+                    description=description,
+                    metadata=None,
+                    returnoffset=True,
+                    **_colour_tags(image.size("S")),
+                    **_resolution_tags(image, 2**number),
+                )
+                assert placed is not None
+                level.offset, description = placed[0], None
+    for number, (image, array, pyramid) in enumerate(zip(images, arrays, pyramids, strict=True)):
+        monitor = job.monitor.part(number / len(images), (number + 1) / len(images))
+        fill_pyramid(array, pyramid, _Y_AXIS, monitor, average=image.kind == "image")
+
+
+def _levels(array: Any, job: WriteJob) -> list[RawPlanes]:
+    shapes = level_shapes(array.shape, _Y_AXIS)
+    tile, dtype = _TILE if len(shapes) > 1 else None, array.dtype.newbyteorder("=")
+    return [RawPlanes(job.partial, 0, s[:_Y_AXIS], s[_Y_AXIS:], dtype, tile) for s in shapes]
+
+
+def _in_ome_type(data: Any, job: WriteJob) -> Any:
+    """The same values in a type that OME knows. The stored record brings the type back."""
+    if data.dtype.kind in "iu" and data.dtype.itemsize == 8:
+        refusal = job.refusal("OME-TIFF holds integers of up to 32 bits", "Save as OME-Zarr")
+        return exactly(data, f"{data.dtype.kind}4", refusal)
+    wider = {"bool": np.uint8, "float16": np.float32}.get(data.dtype.name)
+    return data if wider is None else data.astype(wider)
+
+
+def _colour_tags(samples: int) -> dict[str, Any]:
+    return {
+        "photometric": "rgb" if samples > 2 else "minisblack",
+        "planarconfig": "contig" if samples > 1 else None,
+        "extrasamples": ("unassalpha",) if samples in (2, 4) else None,
+    }
+
+
+def _resolution_tags(image: Image, factor: int) -> dict[str, Any]:
+    """For readers that know TIFF but not OME."""
+    sizes = [(converted(*image.step(axis), "cm") or 0.0) * factor for axis in "XY"]
+    if not all(1e-9 < size < 1e9 for size in sizes):
+        return {}
+    return {"resolution": [1 / size for size in sizes], "resolutionunit": "centimeter"}

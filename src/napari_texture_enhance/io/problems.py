@@ -1,0 +1,56 @@
+"""What can be wrong with a file, said with its name, the cause and the remedy."""
+
+import math
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from pathlib import Path
+
+from napari_texture_enhance.errors import Cancelled, InputError, TooLargeError
+
+LONGEST_AXIS = 1 << 20
+LARGEST_IMAGE = 4 << 40
+LARGEST_PIECE = 2 << 30
+"""Bytes in something that can only be decoded whole: a PNG, a frame, a compressed strip."""
+
+FETCH_AGAIN = "Copy or export it again"
+
+
+def unreadable(path: Path, cause: str, remedy: str = FETCH_AGAIN) -> InputError:
+    return InputError(f"Cannot read {path}: {cause}. {remedy}.")
+
+
+@contextmanager
+def reading(path: Path) -> Iterator[None]:
+    """Turn whatever a format library raises on a bad file into an `InputError`."""
+    try:
+        yield
+    except (InputError, Cancelled, MemoryError):
+        raise
+    except (FileNotFoundError, PermissionError) as error:
+        raise unreadable(
+            path, str(error.strerror or error), "Check the path and your rights to it"
+        ) from error
+    except Exception as error:
+        detail = " ".join(str(error).split())[:300] or type(error).__name__
+        raise unreadable(path, f"it is damaged, truncated or unsupported ({detail})") from error
+
+
+def check_size(path: Path, shape: Sequence[int], itemsize: int, *, whole: bool = False) -> None:
+    """Refuse a header that claims more than the limits. `whole`: it is decoded in one piece."""
+    shape = tuple(int(size) for size in shape)
+    if min(shape, default=0) < 1:
+        raise unreadable(path, f"its header gives the empty shape {shape}")
+    limit = LARGEST_PIECE if whole else LARGEST_IMAGE
+    if max(shape) > LONGEST_AXIS or math.prod(shape) * itemsize > limit:
+        size = f"{limit >> 30} GiB in one piece" if whole else f"{limit >> 40} TiB"
+        raise TooLargeError(
+            f"Cannot read {path}: its header claims the shape {shape}, over the limit of "
+            f"{LONGEST_AXIS:,} along an axis or {size}. The header may be damaged; if the size "
+            "is real, export the image in parts, or as tiled OME-TIFF or OME-Zarr."
+        )
+
+
+def check_length(path: Path, needed: int) -> None:
+    size = path.stat().st_size
+    if size < needed:
+        raise unreadable(path, f"it is truncated, with {size:,} of at least {needed:,} bytes")

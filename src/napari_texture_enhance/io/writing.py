@@ -1,0 +1,101 @@
+"""`write`: choose the format, and let the file appear only when it is complete."""
+
+import os
+import threading
+from collections.abc import Callable, Sequence
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from napari_texture_enhance.errors import InputError
+from napari_texture_enhance.io import formats
+from napari_texture_enhance.io.arranging import colour_last
+from napari_texture_enhance.io.atomic import atomic
+from napari_texture_enhance.io.job import WriteJob
+from napari_texture_enhance.io.lazy import as_dask
+from napari_texture_enhance.io.model import Image
+from napari_texture_enhance.pipeline.progress import Monitor
+
+DICOM_SLICE_NAME = "slice{:05d}.dcm"
+
+
+def write(
+    path: str | os.PathLike[str],
+    images: Image | Sequence[Image] | Any,
+    *,
+    convert: bool = False,
+    lossless: bool = False,
+    progress: Callable[[float], None] | None = None,
+    cancel: threading.Event | None = None,
+) -> None:
+    """Save an image, or several, in the format that the path's suffix names.
+
+    Lazy data is streamed. The file appears when it is complete, in place of any older one; after
+    an error or a cancel there is nothing new on the disk.
+
+    Parameters
+    ----------
+    path : path
+        Ends in .ome.tif, .tif, .ome.zarr, .zarr, .nii, .nii.gz, .dcm, .png, .mp4, .mov, .avi
+        or .mkv.
+    images : Image, list of Image, or array
+        Only OME-TIFF and OME-Zarr hold more than one. The last two axes of a bare array are
+        `YX`; for colour pass ``Image(array, "YXS")``.
+    convert : bool
+        Scale values that the format cannot hold, such as floats into PNG, instead of refusing.
+    lossless : bool
+        Encode video with FFV1 instead of H.264. The other formats are always lossless.
+    progress : callable, optional
+        Called with the fraction that is done.
+    cancel : threading.Event, optional
+        Set it to stop with `Cancelled`.
+    """
+    target = Path(path).expanduser()
+    listed = list(images) if isinstance(images, list | tuple) else [images]
+    prepared = [_prepared(image, formats.stem_of(target)) for image in listed]
+    found = _format_for(target, len(prepared))
+    writer = formats.module_for(found, target, writing=True)
+    monitor = Monitor(progress, cancel)
+    monitor.check()
+    with atomic(target) as partial:
+        writer.write(prepared, WriteJob(target, partial, monitor, convert, lossless))
+        monitor(1.0)
+
+
+def _prepared(image: Any, name: str) -> Image:
+    image = image if isinstance(image, Image) else Image(image, name=name)
+    if not isinstance(image.data, np.ndarray):
+        image = replace(image, data=as_dask(image.data))
+    return colour_last(image)
+
+
+def _format_for(target: Path, count: int) -> formats.Format:
+    found = formats.format_named(target)
+    if found is None or found.writer is None:
+        problem = (
+            "its suffix names no format that can be written. Use one of: "
+            f"{', '.join(formats.WRITABLE_SUFFIXES)}"
+        )
+    elif count == 0:
+        problem = "there are no images to save. Select at least one"
+    elif count > 1 and not found.holds_many:
+        problem = (
+            f"{found.title} holds one image, not {count}. Save them one by one, or together as "
+            "OME-TIFF or OME-Zarr"
+        )
+    elif target.is_dir() and not _is_replaceable(target, found):
+        problem = "a folder of that name holds other files. Choose another name"
+    else:
+        return found
+    raise InputError(f"Cannot write {target}: {problem}.")
+
+
+def _is_replaceable(folder: Path, found: formats.Format) -> bool:
+    """Replacing a folder deletes all that is in it, so it must be an older output."""
+    if found is formats.ZARR and formats.is_zarr(folder):
+        return True
+    names = {entry.name for entry in folder.iterdir()} - {".DS_Store"}
+    slices = {DICOM_SLICE_NAME.format(number + 1) for number in range(len(names))}
+    return not names or (found is formats.DICOM and names == slices)
