@@ -1,0 +1,1 @@
+src/napari_texture_enhance/napari.yaml

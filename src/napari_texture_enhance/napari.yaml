@@ -1,0 +1,143 @@
+name: napari-texture-enhance
+display_name: Texture Enhance
+categories: [Image Processing, IO, Visualization]
+contributions:
+  commands:
+    - id: napari-texture-enhance.enhance
+      title: Enhance contrast
+      python_name: napari_texture_enhance.widgets.panels:EnhanceWidget
+    - id: napari-texture-enhance.decompose
+      title: Decompose into cartoon and texture
+      python_name: napari_texture_enhance.widgets.panels:DecomposeWidget
+
+    - id: napari-texture-enhance.read
+      title: Read with axes, spacing and units
+      python_name: napari_texture_enhance.plugin.reader:get_reader
+
+    - id: napari-texture-enhance.write_ome_tiff
+      title: Save as OME-TIFF
+      python_name: napari_texture_enhance.plugin.writer:write_layers
+    - id: napari-texture-enhance.write_ome_zarr
+      title: Save as OME-Zarr
+      python_name: napari_texture_enhance.plugin.writer:write_layers
+    - id: napari-texture-enhance.write_nifti
+      title: Save as NIfTI
+      python_name: napari_texture_enhance.plugin.writer:write_layers
+    - id: napari-texture-enhance.write_dicom
+      title: Save as DICOM (derived)
+      python_name: napari_texture_enhance.plugin.writer:write_layers
+    - id: napari-texture-enhance.write_png
+      title: Save as PNG
+      python_name: napari_texture_enhance.plugin.writer:write_layers
+    - id: napari-texture-enhance.write_video
+      title: Save as Video
+      python_name: napari_texture_enhance.plugin.writer:write_layers
+    - id: napari-texture-enhance.write_lossless_video
+      title: Save as Lossless video
+      python_name: napari_texture_enhance.plugin.writer:write_lossless
+    - id: napari-texture-enhance.write_converted
+      title: Save as PNG, DICOM or video, converting the values to fit
+      python_name: napari_texture_enhance.plugin.writer:write_converted
+
+    - id: napari-texture-enhance.sample_fluorescence
+      title: Fluorescent cells (simulated, 16-bit)
+      python_name: napari_texture_enhance.plugin.samples:fluorescence
+    - id: napari-texture-enhance.sample_bleaching
+      title: Bleaching time-lapse (simulated)
+      python_name: napari_texture_enhance.plugin.samples:bleaching
+    - id: napari-texture-enhance.sample_volume
+      title: Nuclei in 3-D (simulated)
+      python_name: napari_texture_enhance.plugin.samples:volume
+    - id: napari-texture-enhance.sample_cell
+      title: Cell (quantitative phase)
+      python_name: napari_texture_enhance.plugin.samples:cell
+    - id: napari-texture-enhance.sample_microaneurysms
+      title: Retinal microaneurysms
+      python_name: napari_texture_enhance.plugin.samples:microaneurysms
+    - id: napari-texture-enhance.sample_retina
+      title: Retina (RGB)
+      python_name: napari_texture_enhance.plugin.samples:retina
+    - id: napari-texture-enhance.sample_camera
+      title: Cameraman
+      python_name: napari_texture_enhance.plugin.samples:camera
+    - id: napari-texture-enhance.sample_chelsea
+      title: Cat (RGB)
+      python_name: napari_texture_enhance.plugin.samples:chelsea
+
+  widgets:
+    - command: napari-texture-enhance.enhance
+      display_name: Enhance
+    - command: napari-texture-enhance.decompose
+      display_name: Decompose
+
+  menus:
+    napari/layers/filter:
+      - command: napari-texture-enhance.enhance
+      - command: napari-texture-enhance.decompose
+
+  readers:
+    - command: napari-texture-enhance.read
+      accepts_directories: true
+      filename_patterns:
+        ["*.tif", "*.tiff", "*.btf", "*.tf8", "*.zarr", "*.dcm", "*.dicom", "*.ima", "*.nii",
+         "*.nii.gz", "*.mp4", "*.mov", "*.avi", "*.mkv", "*.png", "*.jpg", "*.jpeg"]
+
+  writers:
+    - command: napari-texture-enhance.write_ome_tiff
+      display_name: OME-TIFF
+      layer_types: ["image*", "labels*"]
+      filename_extensions: [.ome.tif, .ome.tiff, .tif, .tiff]
+    - command: napari-texture-enhance.write_ome_zarr
+      display_name: OME-Zarr
+      layer_types: ["image*", "labels*"]
+      filename_extensions: [.ome.zarr, .zarr]
+    - command: napari-texture-enhance.write_nifti
+      display_name: NIfTI
+      layer_types: ["image?", "labels?"]
+      filename_extensions: [.nii.gz, .nii]
+    - command: napari-texture-enhance.write_dicom
+      display_name: DICOM (derived)
+      layer_types: ["image?", "labels?"]
+      filename_extensions: [.dcm]
+    - command: napari-texture-enhance.write_png
+      display_name: PNG
+      layer_types: ["image?", "labels?"]
+      filename_extensions: [.png]
+    - command: napari-texture-enhance.write_video
+      display_name: Video
+      layer_types: ["image?", "labels?"]
+      filename_extensions: [.mp4, .mov, .avi, .mkv]
+    - command: napari-texture-enhance.write_lossless_video
+      display_name: Lossless video
+      layer_types: ["image?", "labels?"]
+      filename_extensions: [.mkv, .avi, .mov]
+    - command: napari-texture-enhance.write_converted
+      display_name: PNG, DICOM or video, converting the values to fit
+      layer_types: ["image?", "labels?"]
+      filename_extensions: [.png, .dcm, .mp4, .mov, .avi, .mkv]
+
+  sample_data:
+    - command: napari-texture-enhance.sample_fluorescence
+      key: fluorescence
+      display_name: Fluorescent cells (simulated, 16-bit)
+    - command: napari-texture-enhance.sample_bleaching
+      key: bleaching
+      display_name: Bleaching time-lapse (simulated)
+    - command: napari-texture-enhance.sample_volume
+      key: volume
+      display_name: Nuclei in 3-D (simulated)
+    - command: napari-texture-enhance.sample_cell
+      key: cell
+      display_name: Cell (quantitative phase)
+    - command: napari-texture-enhance.sample_microaneurysms
+      key: microaneurysms
+      display_name: Retinal microaneurysms
+    - command: napari-texture-enhance.sample_retina
+      key: retina
+      display_name: Retina (RGB)
+    - command: napari-texture-enhance.sample_camera
+      key: camera
+      display_name: Cameraman
+    - command: napari-texture-enhance.sample_chelsea
+      key: chelsea
+      display_name: Cat (RGB)

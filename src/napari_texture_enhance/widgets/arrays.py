@@ -1,0 +1,27 @@
+"""Parts of a layer's array, whether it is in memory or on disk."""
+
+from typing import Any
+
+import numpy as np
+from dask.array.core import slices_from_chunks
+
+from napari_texture_enhance.io.lazy import as_dask
+from napari_texture_enhance.pipeline.chunks import each_computed
+from napari_texture_enhance.pipeline.progress import Monitor
+from napari_texture_enhance.widgets.geometry import Selection
+
+
+def part_of(data: Any, selection: Selection) -> Any:
+    """`data[selection]` without reading anything, which slicing a Zarr array would do."""
+    return (data if isinstance(data, np.ndarray) else as_dask(data))[selection]
+
+
+def loaded(data: Any, monitor: Monitor) -> np.ndarray:
+    """A lazy array in memory, read a chunk at a time so that it can be cancelled."""
+    if isinstance(data, np.ndarray):
+        return data
+    whole = np.empty(data.shape, data.dtype)
+    chunks = each_computed(list(data.to_delayed().ravel()), monitor)
+    for place, chunk in zip(slices_from_chunks(data.chunks), chunks, strict=True):
+        whole[place] = chunk
+    return whole

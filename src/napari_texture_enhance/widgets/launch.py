@@ -1,0 +1,38 @@
+"""Opening napari with the panel."""
+
+import os
+from collections.abc import Sequence
+
+import napari
+from napari.layers import Image
+
+from napari_texture_enhance.plugin.layers import SERIES
+from napari_texture_enhance.widgets.docks import PLUGIN
+from napari_texture_enhance.widgets.messages import notify_error
+from napari_texture_enhance.widgets.panels import enhance_panel
+
+SAMPLE = "fluorescence"
+
+
+def open_viewer(paths: Sequence[str | os.PathLike[str]] = ()) -> napari.Viewer:
+    """A viewer with the files, or a sample if there are none, and the Enhance panel."""
+    viewer = napari.Viewer()
+    fill(viewer, paths)
+    return viewer
+
+
+def fill(viewer: napari.Viewer, paths: Sequence[str | os.PathLike[str]]) -> None:
+    """Open the files and the panel. A file that cannot be read is reported and the rest go on."""
+
+    opened = [] if paths else viewer.open_sample(PLUGIN, SAMPLE)
+    for path in paths:
+        try:
+            opened = viewer.open(os.fspath(path), plugin=PLUGIN)
+        except (ValueError, OSError) as error:
+            notify_error(error)
+    # The channels of the topmost image, so that one press of Run enhances all that is in sight.
+    if images := [layer for layer in opened if isinstance(layer, Image)]:
+        series = images[-1].metadata.get(SERIES)
+        viewer.layers.selection = [i for i in images if i.metadata.get(SERIES) == series]
+    enhance_panel(viewer)
+    viewer.reset_view()

@@ -1,0 +1,115 @@
+"""The Enhance and Decompose panels."""
+
+from collections.abc import Sequence
+
+from magicgui.widgets import Container, PushButton
+from napari.layers import Image as ImageLayer
+from napari.viewer import Viewer
+from qtpy.QtWidgets import QSizePolicy
+
+from napari_texture_enhance.methods.registry import METHODS, Entry
+from napari_texture_enhance.pipeline import warm_up
+from napari_texture_enhance.pipeline.recipe import Recipe
+from napari_texture_enhance.widgets.docks import open_widget
+from napari_texture_enhance.widgets.job import Job
+from napari_texture_enhance.widgets.layout import SPACING, row
+from napari_texture_enhance.widgets.links import Links
+from napari_texture_enhance.widgets.messages import set_tip
+from napari_texture_enhance.widgets.runner import Runner
+from napari_texture_enhance.widgets.settings import Settings
+from napari_texture_enhance.widgets.source import unwrapped
+from napari_texture_enhance.widgets.status import Status
+from napari_texture_enhance.widgets.worker import Worker
+
+_RUN_TIP = "Add the result as layers. Running again updates them; duplicate a layer to keep it."
+
+
+class Panel(Container):
+    """Settings over a Run button. `changed` fires when the next run would give another result."""
+
+    def __init__(self, viewer: Viewer, entries: Sequence[Entry]) -> None:
+        super().__init__(labels=False)
+        self.viewer = unwrapped(viewer)
+        links = self._links = Links(self.native)
+        self.settings = Settings(self.viewer, entries, links)
+        self.runner = Runner(self.viewer, self.settings, links)
+        self.status = Status()
+        self.compiler = Worker(self.native)
+        self.run_button = PushButton(text="Run")
+        self.cancel_button = PushButton(text="Cancel")
+        self._lay_out()
+        self._connect()
+        if not warm_up.is_compiled():
+            self.compiler.start(lambda _: warm_up.warm_up())
+
+    @property
+    def layers(self) -> list[ImageLayer]:
+        return self.settings.layers
+
+    def job(self) -> Job:
+        """What Run would do with the first chosen layer. Raises `InputError` if it could not."""
+        return next(iter(self.settings.jobs().values()))
+
+    def recipe(self) -> Recipe:
+        return self.settings.recipe()
+
+    def set_recipe(self, recipe: Recipe) -> None:
+        self.settings.set_recipe(recipe)
+
+    def _lay_out(self) -> None:
+        set_tip(self.run_button.native, _RUN_TIP)
+        self.run_button.native.setStyleSheet("font-weight: bold; padding: 7px;")
+        self.cancel_button.native.setStyleSheet("padding: 7px;")
+        layout = self.native.layout()
+        layout.setContentsMargins(2 * SPACING, SPACING, 2 * SPACING, SPACING)
+        layout.setSpacing(SPACING)
+        layout.addWidget(self.settings, stretch=1)
+        layout.addWidget(row(self.run_button, self.cancel_button))
+        layout.addWidget(self.status)
+        self.native.setSizePolicy(QSizePolicy.Policy.Preferred, QSizePolicy.Policy.Expanding)
+        self._show_buttons()
+
+    def _connect(self) -> None:
+        runner, status = self.runner, self.status
+        self.run_button.changed.connect(runner.run)
+        self.cancel_button.changed.connect(runner.worker.cancel)
+        self.settings.changed.connect(self._on_change)
+        runner.worker.started.connect(self._show_buttons)
+        runner.worker.stopped.connect(self._show_buttons)
+        status.show_progress_of(runner.worker)
+        runner.said.connect(status.say)
+        for worker in (runner.worker, self.compiler):
+            status.explain_waits_of(worker)
+
+    def _on_change(self) -> None:
+        self.changed.emit(self)
+
+    def _show_buttons(self) -> None:
+        busy = self.runner.worker.busy
+        self.run_button.enabled = not busy
+        self.cancel_button.enabled = busy
+
+
+class EnhanceWidget(Panel):
+    """Every method that gives an enhanced image."""
+
+    def __init__(self, napari_viewer: Viewer) -> None:
+        super().__init__(napari_viewer, [e for e in METHODS.values() if e.steps.enhances])
+
+
+class DecomposeWidget(Panel):
+    """Cartoon, texture and texture map alone."""
+
+    def __init__(self, napari_viewer: Viewer) -> None:
+        super().__init__(napari_viewer, [e for e in METHODS.values() if not e.steps.enhances])
+
+
+def find_enhance_panel(viewer: Viewer) -> EnhanceWidget | None:
+    widgets = unwrapped(viewer).window.dock_widgets.values()
+    return next((widget for widget in widgets if isinstance(widget, EnhanceWidget)), None)
+
+
+def enhance_panel(viewer: Viewer) -> EnhanceWidget:
+    """The viewer's Enhance panel, which is opened if need be."""
+    panel = find_enhance_panel(viewer)
+    return open_widget(viewer, "Enhance") if panel is None else panel

@@ -1,0 +1,82 @@
+"""One real viewer serves all the widget tests, because opening one takes seconds."""
+
+import gc
+import os
+import sys
+import threading
+
+import pytest
+from viewing import settle
+
+
+@pytest.fixture(scope="session")
+def shared_viewer(qapp, tmp_path_factory):
+    if sys.platform == "linux" and not os.environ.get("DISPLAY", os.environ.get("WAYLAND_DISPLAY")):
+        pytest.skip("a viewer needs a display: run the tests under xvfb-run")
+    import napari
+    from napari.settings import get_settings
+
+    from napari_texture_enhance.pipeline.warm_up import warm_up
+
+    # Keep the tests out of the developer's own napari preferences, and those out of the tests.
+    get_settings()._config_path = None
+    get_settings().reset()
+    warm_up()
+    viewer = napari.Viewer(show_welcome_screen=False)
+    viewer.window.resize(900, 640)
+    gc.freeze()  # napari collects garbage whenever a layer is removed, and its heap is large.
+    yield viewer
+    viewer.close()
+
+
+@pytest.fixture
+def viewer(shared_viewer, qtbot, notifications):
+    """An empty viewer. Whatever a test opens in it is closed afterwards."""
+    yield shared_viewer
+    for widget in list(shared_viewer.window.dock_widgets.values()):
+        shared_viewer.window.remove_dock_widget(getattr(widget, "native", widget))
+    for thread in threading.enumerate():
+        if thread.name == "texture-enhance-job":
+            thread.join(60)
+    shared_viewer.dims.ndisplay = 2
+    shared_viewer.canvas.grid.enabled = False
+    shared_viewer.layers.clear()
+    settle()
+
+
+@pytest.fixture
+def notifications(monkeypatch):
+    """The notifications that napari was asked to show."""
+    from napari.utils.notifications import notification_manager
+
+    shown = []
+    monkeypatch.setattr(notification_manager, "dispatch", shown.append)
+    return shown
+
+
+@pytest.fixture
+def panel(viewer):
+    """The Enhance panel, opened as the Plugins menu opens it."""
+    from napari_texture_enhance.widgets.panels import enhance_panel
+
+    return enhance_panel(viewer)
+
+
+@pytest.fixture
+def answer(monkeypatch):
+    """`answer(path)` makes every file dialog give that path, and returns the titles asked."""
+    from qtpy.QtWidgets import QFileDialog
+
+    def set_answer(path):
+        titles = []
+
+        def ask(parent, title, *_, **__):
+            titles.append(title)
+            return str(path or "")
+
+        monkeypatch.setattr(QFileDialog, "getExistingDirectory", ask)
+        for name in ("getOpenFileName", "getSaveFileName"):
+            monkeypatch.setattr(QFileDialog, name, lambda *args, **_: (ask(*args), ""))
+        return titles
+
+    return set_answer
