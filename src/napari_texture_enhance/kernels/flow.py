@@ -13,17 +13,24 @@ from functools import partial
 
 import numpy as np
 
-from napari_texture_enhance.kernels.jit import finite_kernel
+from napari_texture_enhance.kernels.jit import assume_no_overlap, finite_kernel
 from napari_texture_enhance.kernels.solver_tiles import (
     LANES,
+    Factors,
     Floats,
     Layout,
+    Scratch,
     Tile,
-    padded_copy,
     padded_zeros,
     split,
 )
-from napari_texture_enhance.kernels.threads import Tick, no_tick, parallel_map, thread_count
+from napari_texture_enhance.kernels.threads import (
+    Tick,
+    no_tick,
+    parallel_map,
+    thread_count,
+    tick_between,
+)
 
 Constants = tuple[np.float32, ...]
 
@@ -32,7 +39,7 @@ _GRADIENT_FLOOR = 0.5
 
 # Steps for each pass over the image, and the largest tile.
 _PLANE_PASS = 50, (1024, 1, 1024)
-_VOLUME_PASS = 5, (128, 64, 512)
+_VOLUME_PASS = 8, (128, 128, 256)
 
 
 def flow(
@@ -47,13 +54,18 @@ def flow(
     """The cartoon of a finite plane or volume. `unit` is the size of one grey level."""
     layout = Layout.of(image.shape, spacing)
     count = _step_count(steps, layout.weights)
-    if count == 0:
+    if count == 0 or image.size == 1:
         return image.copy()
     rate = _TIME_STEP * steps / count * unit
-    constants = tuple(map(np.float32, (rate, rate * fidelity, _GRADIENT_FLOOR * unit, unit**2)))
-    depth, largest = _PLANE_PASS if layout.row_weight is None else _VOLUME_PASS
+    # Lengths are counted in columns, which saves the loop a multiplication.
+    width = layout.weights[2]
+    stiffness = layout.for_kernels([(weight / width) ** 2 for weight in layout.weights])
+    values = rate * width, rate * fidelity, _GRADIENT_FLOOR * unit / width, unit**2
+    constants = tuple(map(np.float32, values))
+    depth, largest = _PLANE_PASS if layout.is_plane else _VOLUME_PASS
     source = layout.view(image)
     tiles = split(source.shape, largest, min(depth, count), thread_count())
+    scratch = Scratch(tiles, 2)
     buffers = [np.empty(image.shape, np.float32) for _ in range(1 if count <= depth else 2)]
     cartoon = image
     for index, done in enumerate(range(0, count, depth)):
@@ -61,9 +73,9 @@ def flow(
         now = min(depth, count - done)
         views = source, layout.view(before), layout.view(cartoon)
         parallel_map(
-            partial(_advance, *views, layout, constants, now),
+            partial(_advance, *views, scratch, stiffness, constants, now),
             tiles,
-            lambda part, done=done, now=now: tick((done + part * now) / count),  # type: ignore[misc]
+            tick_between(tick, done / count, (done + now) / count),
         )
     return cartoon
 
@@ -83,24 +95,17 @@ def _advance(
     image: Floats,
     before: Floats,
     after: Floats,
-    layout: Layout,
+    scratch: Scratch,
+    stiffness: Factors,
     constants: Constants,
     steps: int,
     tile: Tile,
 ) -> None:
     _, rows, columns = tile.shape
-    cartoon = padded_copy(before[tile.window])
-    _sweep(
-        padded_copy(image[tile.window]),
-        cartoon,
-        padded_zeros((steps, rows, columns)),
-        padded_zeros((columns,)),
-        np.float32(layout.weights[0]),
-        layout.row_weight,
-        layout.column_weights(columns),
-        constants,
-    )
-    after[tile.own] = cartoon[tile.local(tile.own)]
+    with scratch.copies(image[tile.window], before[tile.window]) as (source, cartoon):
+        fluxes = padded_zeros((steps, rows, columns)), padded_zeros((columns,))
+        _sweep(source, cartoon, *fluxes, tile.cuts, columns, *stiffness[:2], constants)
+        after[tile.own] = cartoon[tile.local(tile.own)]
 
 
 @finite_kernel
@@ -109,9 +114,10 @@ def _sweep(
     cartoon: Floats,
     layer_flux: Floats,
     row_flux: Floats,
-    layer_weight: np.float32,
-    row_weight: np.float32 | None,
-    column_weights: Floats,
+    cuts: tuple[int, int],
+    columns: int,
+    layer_stiffness: np.float32,
+    row_stiffness: np.float32 | None,
     constants: Constants,
 ) -> None:
     """Take all steps in one sweep, in place: each follows one layer behind the step before.
@@ -123,8 +129,11 @@ def _sweep(
     for front in range(layers + steps - 1):
         for step in range(max(0, front - layers + 1), min(steps, front + 1)):
             z = front - step
+            remaining = steps - step
+            if z < cuts[0] - remaining or z >= layers - cuts[1] + remaining:
+                continue  # Too far out in the halo to matter any more.
             for y in range(rows):
-                # Past the border any other row will do as a neighbour, since its weight is zero.
+                # Past the border any other row will do as a neighbour, since it counts for zero.
                 inner_z, inner_y = z + 1 < layers, y + 1 < rows
                 _step_row(
                     image[z, y],
@@ -133,10 +142,10 @@ def _sweep(
                     cartoon[z, y + 1] if inner_y else image[z, y],
                     layer_flux[step, y],
                     row_flux,
-                    layer_weight * np.float32(inner_z),
-                    row_weight,
+                    columns,
+                    layer_stiffness * np.float32(inner_z),
+                    row_stiffness,
                     np.float32(inner_y),
-                    column_weights,
                     constants,
                 )
 
@@ -149,32 +158,32 @@ def _step_row(
     next_row: Floats,
     layer_flux: Floats,
     row_flux: Floats,
-    layer_weight: np.float32,
-    row_weight: np.float32 | None,
+    columns: int,
+    layer_stiffness: np.float32,
+    row_stiffness: np.float32 | None,
     inner_row: np.float32,
-    column_weights: Floats,
     constants: Constants,
 ) -> None:
+    assume_no_overlap()
     rate, pull, gradient_floor, unit_squared = constants
+    cartoon[columns] = cartoon[columns - 1]  # Nothing flows into the padding.
     flux_in = np.float32(0)
     for x in range(len(cartoon) - LANES):
         here = cartoon[x]
-        dx = (cartoon[x + 1] - here) * column_weights[x]
-        dz = (next_layer[x] - here) * layer_weight
-        square = dx * dx + dz * dz
-        if row_weight is not None:
-            dy = (next_row[x] - here) * (row_weight * inner_row)
-            square += dy * dy
+        dx, dz = cartoon[x + 1] - here, next_layer[x] - here
+        push_z = dz * layer_stiffness
+        square = dx * dx + dz * push_z
+        if row_stiffness is not None:
+            dy = next_row[x] - here
+            push_y = dy * (row_stiffness * inner_row)
+            square += dy * push_y
         scale = rate / (np.sqrt(square) + gradient_floor)
-        flux_x = dx * scale * column_weights[x]
-        flux_z = dz * scale * layer_weight
+        flux_x, flux_z = dx * scale, push_z * scale
         change = flux_x - flux_in + flux_z - layer_flux[x]
-        flux_in = flux_x
-        layer_flux[x] = flux_z
-        if row_weight is not None:
-            flux_y = dy * scale * row_weight
-            change += flux_y - row_flux[x]
-            row_flux[x] = flux_y
+        flux_in, layer_flux[x] = flux_x, flux_z
+        if row_stiffness is not None:
+            change += push_y * scale - row_flux[x]
+            row_flux[x] = push_y * scale
         texture = image[x] - here
         change += pull * texture / np.sqrt(texture * texture + unit_squared)
         cartoon[x] = here + change

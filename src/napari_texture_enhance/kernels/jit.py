@@ -4,6 +4,8 @@ from collections.abc import Callable
 from typing import Any, TypeVar, cast
 
 import numba
+from llvmlite import ir
+from numba.extending import intrinsic
 
 F = TypeVar("F", bound=Callable[..., Any])
 
@@ -30,5 +32,25 @@ def strict_kernel(function: F) -> F:
 
 
 def finite_kernel(function: F) -> F:
-    """As `kernel`, for finite values only, which lets LLVM use fast reciprocals and minima."""
-    return _compile(function, fastmath=True, _nrt=False)
+    """As `kernel`, for loops that allocate nothing and see only finite values.
+
+    LLVM may then use fast reciprocals and minima, and slicing a row counts no references.
+    """
+    return _compile(function, fastmath=True, forceinline=True, _nrt=False)
+
+
+def _restrict(typing_context: Any) -> Any:
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        for argument in builder.function.args:
+            if isinstance(argument.type, ir.PointerType):
+                argument.add_attribute("noalias")
+        return context.get_dummy_value()
+
+    return numba.none(), generate
+
+
+assume_no_overlap = cast(Callable[[], None], intrinsic(_restrict))
+"""Promise, in a `finite_kernel`, that no array it writes overlaps another of its arguments.
+
+This is C's `restrict`. Without it LLVM compares every pair of arrays before each loop.
+"""

@@ -1,12 +1,20 @@
-"""The minimiser of the TV-L1 energy, by over-relaxed Chambolle-Pock iterations."""
+"""The minimiser of sum |grad c| + fidelity * sum |I - c|, with a proof of how near it is.
+
+The iteration is Chambolle and Pock's (2011), over-relaxed as by Condat (2013). The primal and dual
+steps are balanced by how far each variable moves, as in PDLP (Applegate et al., 2021).
+"""
 
 from collections.abc import Sequence
 
 import numpy as np
 
-from napari_texture_enhance.kernels import primal_dual_loops as loops
-from napari_texture_enhance.kernels.solver_tiles import Floats, Layout, padded_zeros
-from napari_texture_enhance.kernels.threads import Tick, no_tick
+from napari_texture_enhance.kernels.primal_dual_state import State
+from napari_texture_enhance.kernels.solver_tiles import Floats
+from napari_texture_enhance.kernels.threads import Tick, no_tick, tick_between
+
+# The gap falls about as iterations ** -_GAP_ORDER. This only decides when to measure it.
+_GAP_ORDER = 2.3
+_LATEST_FIRST_CHECK = 512
 
 
 def minimise(
@@ -18,31 +26,47 @@ def minimise(
     spacing: Sequence[float] | None = None,
     tick: Tick = no_tick,
 ) -> tuple[Floats, int, bool]:
-    """The cartoon, the iterations taken, and whether the duality gap fell within `tolerance`."""
-    layout = Layout.of(image.shape, spacing)
-    source = layout.view(image)
-    low, high = image.min(), image.max()
+    """The cartoon of a finite plane or volume, the iterations taken, and whether it converged.
+
+    Converged means that a duality gap shows the cartoon's energy to be at most 1 + `tolerance`
+    times the optimum.
+    """
+    state = State(image, fidelity, spacing)
+    low, high = state.limits
     if low == high:
         return image.copy(), 0, True
-    layers, rows, columns = source.shape
-    state = padded_zeros((4 + (rows > 1), layers + 2, rows, columns))
-    state[loops.IMAGE, 1:-1, :, :columns] = source
-    weights = np.float32(layout.weights[0]), layout.row_weight, layout.column_weights(columns)
-    step = float(high - low) / 100
-    dual_step = 1 / (4 * step * sum(weight**2 for weight in layout.weights))
-    iterations, converged = 0, False
-    while iterations < max_iterations and not converged:
-        tick(iterations / max_iterations)
-        count = min(32, max_iterations - iterations)
-        schedule = np.array([(step, dual_step, 1.8)] * count, np.float32)
-        schedule[-1, 2] = 1
-        leading = padded_zeros((count, rows, columns))
-        loops.sweep(state, leading, *weights, np.float32(fidelity), schedule)
-        iterations += count
-        energy, gap = loops.bounds(
-            state, (0, 0, 0), source.shape, *weights, np.float32(fidelity), low, high
-        )
-        converged = gap <= tolerance * (energy - gap)
     cartoon = np.empty(image.shape, np.float32)
-    layout.view(cartoon)[...] = source - state[loops.TEXTURE, 1:-1, :, :columns]
-    return cartoon, iterations, converged
+    step = (high - low) / 60
+    iterations, next_balance, bound = 0, 16, 0.0
+    expected = 6.5 / fidelity * tolerance ** (-1 / _GAP_ORDER)  # Typical of real images.
+    next_check = min(expected, _LATEST_FIRST_CHECK)
+    progress = 0.0
+    while True:
+        count = min(state.depth, max_iterations - iterations)
+        ahead = max(min(expected, max_iterations) - iterations, count) + 3 * state.depth
+        before, progress = progress, progress + (1 - progress) * count / ahead
+        state.iterate(step, count, tick_between(tick, before, progress))
+        iterations += count
+        waiting = tick_between(tick, progress, progress)
+
+        if iterations >= min(next_check, max_iterations):
+            energy, lower = state.check(step, cartoon, waiting)
+            bound = max(bound, lower)
+            converged = energy - bound <= tolerance * bound
+            if converged or iterations >= max_iterations:
+                return cartoon, iterations, converged
+            shortfall = (energy - bound) / (tolerance * (bound or energy))
+            expected = 1.05 * iterations * shortfall ** (1 / _GAP_ORDER)
+            next_check = min(max(expected, iterations + 2 * state.depth), 3 * iterations)
+
+        if iterations >= next_balance:
+            step = _balanced(step, *state.movement(waiting), state.gradient_norm)
+            next_balance = iterations * 3 // 2
+
+
+def _balanced(step: float, primal: float, dual: float, gradient_norm: float) -> float:
+    """The primal step, moved a little towards the one that suits these distances travelled."""
+    if primal == 0 or dual == 0:
+        return step
+    suited = 1.5 * primal / (dual * gradient_norm)
+    return step * min(max((suited / step) ** 0.3, 1 / 4), 4)

@@ -1,59 +1,71 @@
-"""The compiled loops of the primal-dual solver, on one tile.
+"""The compiled loops of the primal-dual solver, on one tile laid out by `solver_tiles`.
 
-A tile's `state` is (field, layer, row, column), with a layer of zeros before and after it.
-A plane has no `DUAL_Y` field.
+The dual field has a component for each axis: x along columns, z along layers and y along rows.
+In a plane, `row_weight` is None and `dual_y` is never touched.
 """
 
 import numpy as np
 
-from napari_texture_enhance.kernels.jit import finite_kernel
+from napari_texture_enhance.kernels.jit import assume_no_overlap, finite_kernel
 from napari_texture_enhance.kernels.solver_tiles import LANES, Floats
 
-IMAGE, TEXTURE, DUAL_X, DUAL_Z, DUAL_Y = 0, 1, 2, 3, -1
+Corner = tuple[int, ...]
 
 
 @finite_kernel
 def sweep(
-    state: Floats,
+    image: Floats,
+    texture: Floats,
+    dual_x: Floats,
+    dual_z: Floats,
+    dual_y: Floats,
     leading: Floats,
+    zeros: Floats,
+    blank: bool,
+    cuts: tuple[int, int],
+    columns: int,
     layer_weight: np.float32,
     row_weight: np.float32 | None,
-    column_weights: Floats,
+    column_weight: np.float32,
     fidelity: np.float32,
     schedule: Floats,
 ) -> None:
-    """One iteration for each (primal step, dual step, relaxation) of `schedule`, in one sweep.
+    """One iteration for each (primal step, dual step, relaxation) of `schedule`, in place.
 
-    Each follows one layer behind the one before. The extrapolated cartoon is only needed for one
-    layer of each iteration, which `leading` holds.
+    Each follows one layer behind the one before, and keeps the one layer of the extrapolated
+    cartoon that it needs in `leading`. Five rows of `zeros` stand for what lies past the border.
+    With `blank`, they stand for the image too.
     """
-    _, padded_layers, rows, _ = state.shape
-    last = padded_layers - 2
-    zeros = state[IMAGE, 0, 0]
-    for front in range(last + len(schedule)):
-        for index in range(max(0, front - last), min(len(schedule), front + 1)):
+    layers, rows, _ = image.shape
+    count = len(schedule)
+    for front in range(layers + count):
+        for index in range(max(0, front - layers), min(count, front + 1)):
             z = front - index
+            remaining = count - index
+            if z < cuts[0] - remaining or z > layers - cuts[1] + remaining:
+                continue  # Too far out in the halo to matter any more.
+            ahead, behind = z < layers, z > 0
             for y in range(rows):
                 _iterate_row(
-                    state[IMAGE, z + 1, y],
-                    state[TEXTURE, z + 1, y],
-                    state[DUAL_X, z + 1, y],
-                    state[DUAL_Z, z + 1, y],
-                    state[DUAL_Y, z + 1, y],
-                    state[DUAL_Y, z + 1, y - 1] if y else zeros,
-                    state[DUAL_X, z, y],
-                    state[DUAL_Z, z, y],
-                    state[DUAL_Y, z, y],
+                    image[z, y] if ahead and not blank else zeros[0],
+                    texture[z, y] if ahead else zeros[1],
+                    dual_x[z, y] if ahead else zeros[0],
+                    dual_z[z, y] if ahead else zeros[0],
+                    dual_y[z, y] if ahead else zeros[0],
+                    dual_y[z, y - 1] if ahead and y else zeros[0],
+                    dual_x[z - 1, y] if behind else zeros[2],
+                    dual_z[z - 1, y] if behind else zeros[3],
+                    dual_y[z - 1, y] if behind else zeros[4],
                     leading[index, y],
-                    leading[index, y + 1] if y + 1 < rows else zeros,
-                    layer_weight,
+                    leading[index, y + 1] if y + 1 < rows else zeros[0],
+                    columns,
+                    layer_weight * np.float32(ahead),
                     row_weight,
-                    column_weights,
-                    np.float32(z < last),
+                    column_weight,
                     np.float32(y + 1 < rows),
                     fidelity,
                     schedule[index, 0],
-                    schedule[index, 1] * np.float32(z > 0),
+                    schedule[index, 1] * np.float32(behind),
                     schedule[index, 2],
                 )
 
@@ -71,10 +83,10 @@ def _iterate_row(
     dual_y: Floats,
     leading: Floats,
     leading_next_row: Floats,
+    columns: int,
     layer_weight: np.float32,
     row_weight: np.float32 | None,
-    column_weights: Floats,
-    inner_layer: np.float32,
+    column_weight: np.float32,
     inner_row: np.float32,
     fidelity: np.float32,
     primal_step: np.float32,
@@ -82,8 +94,9 @@ def _iterate_row(
     relaxation: np.float32,
 ) -> None:
     """The primal step of a row in the layer ahead, and with it the dual step of this layer's."""
+    assume_no_overlap()
     limit = primal_step * fidelity
-    column_weight = column_weights[0]
+    leading[columns] = leading[columns - 1]  # No gradient across the border.
     previous_x = np.float32(0)
     for x in range(len(image) - LANES):
         divergence = (ahead_x[x] - previous_x) * column_weight
@@ -94,11 +107,11 @@ def _iterate_row(
         old = texture[x]
         moved = old - primal_step * divergence
         new = moved - min(max(moved, -limit), limit)
-        extrapolated = image[x] - (new + new - old)
+        extrapolated = image[x] - new - (new - old)
 
         here = leading[x]
-        px = dual_x[x] + (leading[x + 1] - here) * column_weights[x] * dual_step
-        pz = dual_z[x] + (extrapolated - here) * (layer_weight * inner_layer * dual_step)
+        px = dual_x[x] + (leading[x + 1] - here) * (column_weight * dual_step)
+        pz = dual_z[x] + (extrapolated - here) * (layer_weight * dual_step)
         square = px * px + pz * pz
         if row_weight is not None:
             py = dual_y[x] + (leading_next_row[x] - here) * (row_weight * inner_row * dual_step)
@@ -109,50 +122,76 @@ def _iterate_row(
         dual_z[x] = kept * dual_z[x] + scale * pz
         if row_weight is not None:
             dual_y[x] = kept * dual_y[x] + scale * py
-        texture[x] = kept * old + relaxation * new
+        texture[x] = old + relaxation * (new - old)
         leading[x] = extrapolated
 
 
 @finite_kernel
-def bounds(
-    state: Floats,
-    start: tuple[int, ...],
-    stop: tuple[int, ...],
+def energy(
+    image: Floats,
+    cartoon: Floats,
+    start: Corner,
+    stop: Corner,
     layer_weight: np.float32,
     row_weight: np.float32 | None,
-    column_weights: Floats,
-    fidelity: np.float32,
-    low: np.float32,
-    high: np.float32,
-) -> tuple[float, float]:
-    """A box's share of the energy, and of the gap between that and a bound below the optimum."""
-    _, padded_layers, rows, _ = state.shape
-    energy = gap = 0.0
-    for z in range(start[0] + 1, stop[0] + 1):
-        next_z = min(z + 1, padded_layers - 2)
+    column_weight: np.float32,
+    fidelity: float,
+) -> float:
+    """The energy of the pixels from `start` to `stop`. The padding repeats the last column."""
+    layers, rows, _ = image.shape
+    total = 0.0
+    for z in range(start[0], stop[0]):
         for y in range(start[1], stop[1]):
-            next_y = min(y + 1, rows - 1)
-            for x in range(start[2], stop[2]):
-                value, texture = state[IMAGE, z, y, x], state[TEXTURE, z, y, x]
-                here = value - texture
-                dx = state[IMAGE, z, y, x + 1] - state[TEXTURE, z, y, x + 1] - here
-                dz = state[IMAGE, next_z, y, x] - state[TEXTURE, next_z, y, x] - here
-                dx *= column_weights[x]
-                dz *= layer_weight
-                px, pz = state[DUAL_X, z, y, x], state[DUAL_Z, z, y, x]
-                square, along = dx * dx + dz * dz, dx * px + dz * pz
-                divergence = (px - state[DUAL_X, z, y, x - 1]) * column_weights[0]
-                divergence += (pz - state[DUAL_Z, z - 1, y, x]) * layer_weight
+            next_z, next_y = min(z + 1, layers - 1), min(y + 1, rows - 1)
+            # Unsigned, or Numba's test for negative indices stops the loop from vectorising.
+            for x in range(np.uintp(start[2]), np.uintp(stop[2])):
+                here = cartoon[z, y, x]
+                square = ((cartoon[z, y, x + np.uintp(1)] - here) * column_weight) ** 2
+                square += ((cartoon[next_z, y, x] - here) * layer_weight) ** 2
                 if row_weight is not None:
-                    dy = state[IMAGE, z, next_y, x] - state[TEXTURE, z, next_y, x] - here
-                    dy *= row_weight
-                    py = state[DUAL_Y, z, y, x]
-                    square += dy * dy
-                    along += dy * py
-                    divergence += (py - (state[DUAL_Y, z, y - 1, x] if y else 0)) * row_weight
-                length = np.sqrt(square)
-                energy += length + fidelity * abs(texture)
-                gap += length - along + fidelity * abs(texture) + divergence * texture
-                gap += max(divergence - fidelity, 0) * (high - value)
-                gap += max(-divergence - fidelity, 0) * (value - low)
-    return energy, gap
+                    square += ((cartoon[z, next_y, x] - here) * row_weight) ** 2
+                total += np.sqrt(square) + fidelity * abs(image[z, y, x] - here)
+    return total
+
+
+@finite_kernel
+def dual_energy(
+    image: Floats,
+    dual_x: Floats,
+    dual_z: Floats,
+    dual_y: Floats,
+    start: Corner,
+    stop: Corner,
+    layer_weight: np.float32,
+    row_weight: np.float32 | None,
+    column_weight: np.float32,
+    fidelity: float,
+    limits: tuple[float, float],
+) -> float:
+    """The share of the pixels from `start` to `stop` in a lower bound of the optimal energy.
+
+    For any dual field p no longer than 1, TV(c) >= -sum(c * div p), and the minimiser lies within
+    the image's `limits`. So the least of fidelity * |I - c| - c * div p there, summed, is a bound.
+    """
+    low, high = limits
+    total = 0.0
+    for z in range(start[0], stop[0]):
+        for y in range(start[1], stop[1]):
+            last_z, last_y = max(z - 1, 0), max(y - 1, 0)
+            previous_x = np.float64(dual_x[z, y, start[2] - 1] if start[2] else 0)
+            for x in range(np.uintp(start[2]), np.uintp(stop[2])):
+                # Double precision, because these terms all but cancel.
+                divergence = (dual_x[z, y, x] - previous_x) * column_weight
+                previous_x = np.float64(dual_x[z, y, x])
+                divergence += (
+                    dual_z[z, y, x] - dual_z[last_z, y, x] * np.float64(z > 0)
+                ) * layer_weight
+                if row_weight is not None:
+                    divergence += (
+                        dual_y[z, y, x] - dual_y[z, last_y, x] * np.float64(y > 0)
+                    ) * row_weight
+                value = image[z, y, x]
+                total -= divergence * value
+                total -= max(divergence - fidelity, 0.0) * (high - value)
+                total -= max(-divergence - fidelity, 0.0) * (value - low)
+    return total

@@ -6,7 +6,8 @@ n steps alone. That keeps the work in the cache and lets threads run without wai
 
 import itertools
 import math
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 from dataclasses import dataclass
 
 import numpy as np
@@ -14,11 +15,13 @@ from numpy.typing import NDArray
 
 Floats = NDArray[np.float32]
 Box = tuple[slice, ...]
+Factors = tuple[np.float32, np.float32 | None, np.float32]
 
 LANES = 16
 """Rows are padded to a multiple of this many floats: a cache line, and the widest vector."""
 
 _SHORT_ROW = 128
+_SMALLEST_TILE = 1 << 15
 
 
 @dataclass(frozen=True)
@@ -45,15 +48,13 @@ class Layout:
         return image[(np.newaxis,) * (3 - image.ndim)].transpose(self.order)
 
     @property
-    def row_weight(self) -> np.float32 | None:
-        """None for a plane, which makes Numba compile the kernels without their third axis."""
-        return np.float32(self.weights[1]) if self.weights[1] else None
+    def is_plane(self) -> bool:
+        return not self.weights[1]
 
-    def column_weights(self, columns: int) -> Floats:
-        """The weight of each forward difference in a row: zero at its end and in the padding."""
-        weights = padded_zeros((columns,))
-        weights[: columns - 1] = self.weights[2]
-        return weights
+    def for_kernels(self, factors: Sequence[float]) -> Factors:
+        """A factor for each axis. A plane's None makes Numba compile without the third axis."""
+        z, y, x = map(np.float32, factors)
+        return z, None if self.is_plane else y, x
 
 
 @dataclass(frozen=True)
@@ -67,6 +68,11 @@ class Tile:
     def shape(self) -> tuple[int, ...]:
         return tuple(side.stop - side.start for side in self.window)
 
+    @property
+    def cuts(self) -> tuple[int, int]:
+        """How many halo layers lie before and after. Steps spoil them one by one."""
+        return self.own[0].start - self.window[0].start, self.window[0].stop - self.own[0].stop
+
     def local(self, box: Box) -> Box:
         """A box of the image, counted from the window's corner."""
         return tuple(
@@ -78,7 +84,11 @@ class Tile:
 def split(shape: Sequence[int], largest: Sequence[int], halo: int, threads: int) -> list[Tile]:
     """Equal tiles no larger than `largest`, in a number that keeps all threads busy."""
     counts = [math.ceil(size / most) for size, most in zip(shape, largest, strict=True)]
-    while math.prod(counts) % threads and shape[0] // (counts[0] + 1) >= 2 * halo:
+    worth_a_thread = math.prod(shape) // (_SMALLEST_TILE * counts[1] * counts[2])
+    while counts[0] < min(shape[0] // (2 * halo), worth_a_thread):
+        idle = -math.prod(counts) % threads
+        if idle <= math.prod(counts) // 16:
+            break
         counts[0] += 1
     sides = [
         [slice(size * part // count, size * (part + 1) // count) for part in range(count)]
@@ -94,17 +104,49 @@ def _grown(box: Box, halo: int, shape: Sequence[int]) -> Box:
     )
 
 
+def overlaps(tiles: Sequence[Tile]) -> list[list[tuple[int, Box]]]:
+    """For each tile, the other tiles that own a part of its halo: their index, and that part."""
+    owned = np.array([[(side.start, side.stop) for side in tile.own] for tile in tiles])
+    found = []
+    for index, tile in enumerate(tiles):
+        starts = np.maximum(owned[..., 0], [side.start for side in tile.window])
+        stops = np.minimum(owned[..., 1], [side.stop for side in tile.window])
+        owners = np.flatnonzero((starts < stops).all(axis=1)).tolist()
+        found.append([(k, tuple(map(slice, starts[k], stops[k]))) for k in owners if k != index])
+    return found
+
+
 def padded_zeros(shape: Sequence[int]) -> Floats:
     """Zeros whose rows start on a cache line and end in at least one spare vector."""
-    padded = (*shape[:-1], (math.ceil(shape[-1] / LANES) + 1) * LANES)
+    padded = _padded(shape)
     size = math.prod(padded)
     memory = np.zeros(size + LANES, np.float32)
     start = -memory.ctypes.data // memory.itemsize % LANES
     return memory[start : start + size].reshape(padded)
 
 
-def padded_copy(block: Floats) -> Floats:
-    """`block` at the start of `padded_zeros`."""
-    copy = padded_zeros(block.shape)
-    copy[..., : block.shape[-1]] = block
-    return copy
+def _padded(shape: Sequence[int]) -> tuple[int, ...]:
+    return (*shape[:-1], (math.ceil(shape[-1] / LANES) + 1) * LANES)
+
+
+class Scratch:
+    """Lends room for `count` windows to any thread. Fresh memory would cost page faults."""
+
+    def __init__(self, tiles: Sequence[Tile], count: int) -> None:
+        self._size = count * max(math.prod(_padded(tile.shape)) for tile in tiles)
+        self._free: list[Floats] = []
+
+    @contextmanager
+    def copies(self, *windows: Floats) -> Iterator[Floats]:
+        """The windows stacked, and padded as by `padded_zeros`."""
+        try:
+            memory = self._free.pop()
+        except IndexError:
+            memory = padded_zeros((self._size,))
+        shape, columns = _padded((len(windows), *windows[0].shape)), windows[0].shape[-1]
+        copies = memory[: math.prod(shape)].reshape(shape)
+        for copy, window in zip(copies, windows, strict=True):
+            copy[..., :columns] = window
+        copies[..., columns:] = 0
+        yield copies
+        self._free.append(memory)

@@ -29,6 +29,11 @@ def no_tick(fraction: float) -> None:
     """The `Tick` of work that nobody watches."""
 
 
+def tick_between(tick: Tick, start: float, stop: float) -> Tick:
+    """The `Tick` of a step that spans `start` to `stop` of the whole."""
+    return lambda fraction: tick(start + fraction * (stop - start))
+
+
 def _new_pool() -> None:
     global _pool
     # Threads start on demand, so callers that overlap do not queue behind one another.
@@ -47,7 +52,9 @@ def thread_count() -> int:
         return int(limit)
     if setting := os.environ.get(THREADS_VARIABLE, "").strip():
         if not setting.isdecimal() or int(setting) < 1:
-            raise InputError(f"{THREADS_VARIABLE} is {setting!r}. Set it to 1 or more, or unset it.")
+            raise InputError(
+                f"{THREADS_VARIABLE} is {setting!r}. Set it to 1 or more, or unset it."
+            )
         return int(setting)
     if hasattr(os, "sched_getaffinity"):
         return len(os.sched_getaffinity(0))
