@@ -14,6 +14,8 @@ Group = tuple[int, int]
 
 Range = tuple[float, float]
 
+_FEWEST_FOR_DRIFT = 4
+
 
 class Grouping:
     """The groups of a layout under `frames="shared"`, `"smooth"` or `"independent"`."""
@@ -46,12 +48,11 @@ class Grouping:
             return [[group] for group in self.members]
         return [[(c, step) for step in range(self.steps)] for c in range(self.channels)]
 
-    def _neighbours(self, step: int) -> tuple[np.ndarray, np.ndarray]:
-        """The steps within the window, and their triangular weights."""
-        half = (self._window + 1) / 2 if self.mode == "smooth" else 1
-        reach = math.ceil(half) - 1
-        steps = np.arange(max(step - reach, 0), min(step + reach + 1, self.steps))
-        return steps, 1 - np.abs(steps - step) / half
+    def _neighbours(self, step: int) -> np.ndarray:
+        """The steps within the window, which stops sliding at the ends rather than shrink."""
+        length = min(self._window, self.steps) if self.mode == "smooth" else 1
+        first = min(max(step - length // 2, 0), self.steps - length)
+        return np.arange(first, first + length)
 
     def ranges(self, surveyed: Mapping[Index, Extremes]) -> dict[Group, Range]:
         """Each group's range. Blank frames have no say, and borrow their channel's range."""
@@ -65,12 +66,10 @@ class Grouping:
             usable = np.array([not part.is_blank for part in own])
             ends = np.array([part.robust_range for part in own])
             for step in range(self.steps):
-                steps, weights = self._neighbours(step)
-                steps, weights = steps[usable[steps]], weights[usable[steps]]
+                near = self._neighbours(step)
+                near = near[usable[near]]
                 ranges[channel, step] = (
-                    _trend(steps - step, ends[steps], weights)
-                    if steps.size
-                    else overall.robust_range
+                    _followed(near - step, ends[near]) if near.size else overall.robust_range
                 )
         return ranges
 
@@ -79,31 +78,34 @@ class Grouping:
     ) -> Iterator[tuple[Group, np.ndarray]]:
         """Each group's statistics, averaged over the window under `smooth`."""
         for channel, step in self.members:
-            steps, weights = self._neighbours(step)
-            near = [
-                (tables[channel, other], weight)
-                for other, weight in zip(steps.tolist(), weights, strict=True)
-                if (channel, other) in tables
-            ]
-            if len(near) <= 1:
-                yield (channel, step), near[0][0] if near else blank
-            else:
-                total = sum((table * weight for table, weight in near), blank)
-                yield (channel, step), total / sum(weight for _, weight in near)
+            groups = [(channel, other) for other in self._neighbours(step).tolist()]
+            near = [tables[group] for group in groups if group in tables] or [blank]
+            yield (channel, step), sum(near[1:], near[0]) / len(near) if near[1:] else near[0]
 
 
-def _trend(offsets: np.ndarray, ends: np.ndarray, weights: np.ndarray) -> Range:
-    """The range at offset 0 of a line through nearby ranges.
+def _drift(offsets: np.ndarray, values: np.ndarray) -> float:
+    """The steady change for each step. It is a median, so that one sudden change is no drift."""
+    if len(values) < _FEWEST_FOR_DRIFT:
+        return 0.0
+    lag = len(values) // 4
+    apart = np.maximum(offsets[lag:] - offsets[:-lag], 1e-12)
+    return float(np.median((values[lag:] - values[:-lag]) / apart))
 
-    A line, unlike a mean, does not lag at the ends of a stack. The span is fitted by its
-    logarithm because bleaching is exponential.
+
+def _followed(offsets: np.ndarray, ends: np.ndarray) -> Range:
+    """The range at offset 0, from the ranges nearby.
+
+    Each is carried to offset 0 along the drift, which for the span is exponential like bleaching.
+    The stretches that they stand for are then averaged, so a sudden change arrives in equal steps.
     """
-    if len(ends) == 1 or not np.ptp(ends, axis=0).any():
+    if not np.ptp(ends, axis=0).any():
         return float(ends[0, 0]), float(ends[0, 1])
-    values = np.stack([ends[:, 0], np.log(ends[:, 1] - ends[:, 0])], axis=1)
-    centred = offsets - np.average(offsets, weights=weights)
-    slope = (weights * centred) @ values / (weights @ centred**2)
-    at_zero = np.average(values, axis=0, weights=weights) + slope * (centred[0] - offsets[0])
-    # Never beyond what the frames show, which a line through a sudden change would be.
-    low, log_span = np.clip(at_zero, values.min(axis=0), values.max(axis=0))
-    return float(low), float(low + math.exp(log_span))
+    low, log_span = ends[:, 0], np.log(ends[:, 1] - ends[:, 0])
+    rate = _drift(offsets, log_span)
+    log_span = log_span - rate * offsets
+    # The low end fades towards the camera's offset at the same rate.
+    faded = np.expm1(np.clip(rate * offsets, -30, 30)) / rate if rate else offsets
+    low = low - faded * _drift(faded, low)
+    gains = np.exp(log_span.min() - log_span)
+    start = np.average(low, weights=gains)
+    return float(start), float(start + np.exp(log_span.min()) / gains.mean())

@@ -19,7 +19,7 @@ class Monitor:
         cancel: threading.Event | None = None,
     ) -> None:
         self._progress = progress
-        self._cancel = cancel
+        self.cancel = cancel
         self._reached = -1.0
         self._lock = threading.Lock()
 
@@ -33,18 +33,18 @@ class Monitor:
 
     def check(self) -> None:
         """Raise `Cancelled` if the caller has cancelled."""
-        if self._cancel is not None and self._cancel.is_set():
+        if self.cancel is not None and self.cancel.is_set():
             raise Cancelled("The job was cancelled.")
 
     def part(self, start: float, stop: float) -> "Monitor":
         """The monitor of a step that spans `start` to `stop` of this one."""
         if self._progress is None:
             return self
-        return Monitor(lambda fraction: self(start + fraction * (stop - start)), self._cancel)
+        return Monitor(lambda fraction: self(start + fraction * (stop - start)), self.cancel)
 
     def silent(self) -> "Monitor":
         """A monitor that can be cancelled but reports nothing."""
-        return Monitor(None, self._cancel)
+        return Monitor(None, self.cancel)
 
     def __reduce__(self) -> tuple[Any, ...]:
         # Callbacks and events cannot follow a task to another process.
