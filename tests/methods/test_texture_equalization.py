@@ -90,7 +90,7 @@ def test_cameraman_reaches_the_published_figures(data_dir):
 def test_capped_curve_matches_clipping_and_spreading_again_and_again(histogram, cap):
     slope = histogram[:-1] + histogram[1:]
     slope = slope / slope.mean() if slope.any() else slope + 1
-    for _ in range(3000):
+    for _ in range(1000):
         slope = np.minimum(slope, cap) + np.maximum(slope - cap, 0).mean()
     np.testing.assert_allclose(np.diff(capped_curve(histogram, cap)) * 31 / 255, slope, atol=1e-6)
 
@@ -110,7 +110,7 @@ def assert_calm_field_and_unburnt_cells(image, field, cells):
     assert enhanced[cells].std() > 0.4 * stretched[cells].std()
     assert (enhanced.min(), enhanced.max()) == (0, 1)
     uncapped = unit(nte.enhance(image, paper(fidelity=0.3)).enhanced)
-    assert uncapped[cells].std() < 0.7 * enhanced[cells].std()
+    assert enhanced[field].std() < 0.5 * uncapped[field].std()
 
 
 def test_defaults_on_a_cell():

@@ -4,6 +4,9 @@ import numpy as np
 
 from napari_texture_enhance.kernels.jit import kernel
 
+WHOLE_PIXEL = 1024
+"""What one pixel counts for. Whole numbers add up alike in any order and any chunking."""
+
 _NOWHERE = 1 << 30
 
 
@@ -53,16 +56,18 @@ def add_weighted_histogram(
     row_regions: np.ndarray,
     column_regions: np.ndarray,
     per_level: np.float32,
+    run_weights: np.ndarray,
     table: np.ndarray,
 ) -> None:
     """Add a box of slice `z` to `table[row region, column region, level]`.
 
-    `textured` is the box's texture map. An empty `valid` means that all pixels count. Pixels
-    whose level lies outside the table are left out.
+    `textured` is the box's texture map. A texture pixel whose neighbourhood spans `n + 1` levels
+    adds `run_weights[n]` to each. An empty `valid` means that all pixels count. Pixels whose level
+    lies outside the table are left out.
     """
     levels = table.shape[2]
-    # A texture pixel adds 1 to a run of levels: mark the run's ends, and sum once at the end.
-    ends = np.zeros((table.shape[0], table.shape[1], levels + 1), np.int32)
+    # Mark only the ends of each run of levels, and sum once at the end.
+    ends = np.zeros((table.shape[0], table.shape[1], levels + 1), np.int64)
     lowest = np.empty(cartoon.shape[2] + 2, np.int32)
     highest = np.empty_like(lowest)
     for j in range(textured.shape[0]):
@@ -75,10 +80,11 @@ def add_weighted_histogram(
             level = _level(row[i], per_level)
             if level < 0 or level >= levels or (valid.size and not valid[z, y, left + i]):
                 continue
-            region, weight = np.uint32(column_regions[i]), np.int32(flags[i])
-            row_table[region, np.uint32(level)] += 1
+            region = np.uint32(column_regions[i])
+            row_table[region, np.uint32(level)] += WHOLE_PIXEL
             first = max(min(low[i], low[i + 1], low[i + 2]), 0)
             last = min(max(high[i], high[i + 1], high[i + 2]), levels - 1)
+            weight = flags[i] * run_weights[np.uint32(last - first)]
             row_ends[region, np.uint32(first)] += weight
             row_ends[region, np.uint32(last + 1)] -= weight
     for j in range(table.shape[0]):

@@ -1,4 +1,4 @@
-"""A small blur for planes."""
+"""Loops that measure local detail in a plane."""
 
 import numpy as np
 
@@ -20,4 +20,15 @@ def binomial(plane: np.ndarray) -> np.ndarray:
         result = out[y]
         for x in range(width):
             result[x] = (sums[x] + sums[x + 1] + sums[x + 1] + sums[x + 2]) * np.float32(1 / 16)
+    return out
+
+
+@kernel
+def signal_share(energy: np.ndarray, variance: np.ndarray, share: np.float32) -> np.ndarray:
+    """The part of a local energy that is not the noise's `share * variance`."""
+    out = np.empty(energy.shape, np.float32)
+    for y in range(energy.shape[0]):
+        for x in range(energy.shape[1]):
+            signal = max(energy[y, x] - share * variance[y, x], np.float32(0))
+            out[y, x] = signal / (energy[y, x] + np.float32(1e-12))
     return out

@@ -14,13 +14,12 @@ from napari_texture_enhance.kernels.primal_dual import minimise
 from napari_texture_enhance.kernels.threads import Tick
 from napari_texture_enhance.methods.bands import Band, from_bands
 from napari_texture_enhance.methods.base import Block, Colour, Method, Prepared, Steps
-from napari_texture_enhance.methods.noise import Noise, estimate_noise
+from napari_texture_enhance.methods.noise import Noise, estimate_noise, with_correlation
 from napari_texture_enhance.methods.parameters import parameter, with_default
 
-PAPER_STEPS = 50
 _STIFFEST_FLOW = 4.0
+_FLOW_PER_SIGMA = 0.7
 _NOISE_SAMPLE_PIXELS = 1 << 18
-_STEPS_PER_SIGMA, _MOST_AUTOMATIC_STEPS = 12, 200
 _EXACT_HALO_FEATURES = 4
 
 
@@ -74,6 +73,13 @@ class Splitting(Method):
         minimum=0,
         maximum=10,
     )
+    coarse_grain: bool = parameter(
+        False,
+        bool,
+        "Coarse grain",
+        "The noise is wider than a pixel, as in CT, MRI and compressed images. The calmest tenth "
+        "of the image must show nothing but noise.",
+    )
     colour: Colour = parameter(
         "lab",
         str,
@@ -82,15 +88,17 @@ class Splitting(Method):
         "green and blue apart, which can shift colours.",
         choices=("lab", "hue", "rgb"),
     )
-    steps: Any = parameter(
-        PAPER_STEPS,
-        int,
-        "Flow steps",
-        "How long the flow solver smooths. Automatic takes more steps on noisier images.",
-        minimum=1,
-        maximum=1000,
-        auto=True,
-        typical=PAPER_STEPS,
+    smoothing: float = parameter(
+        1.0,
+        float,
+        "Flow strength",
+        "How strong a detail the flow solver can move to the texture, as a multiple of the "
+        "published setting. It is raised to match the noise unless the noise threshold is 0.",
+        minimum=0.1,
+        maximum=100,
+    )
+    steps: int = parameter(
+        50, int, "Flow steps", "How long the flow solver smooths.", minimum=1, maximum=1000
     )
     tolerance: float = parameter(
         1e-3,
@@ -141,6 +149,12 @@ class DecompositionSteps(Steps[S]):
         return 1.0
 
     @property
+    def flow_unit(self) -> float:
+        """The grey level that the flow's constants are stated in."""
+        # A flow too weak for the noise leaves its tallest spikes, which then look like spots.
+        return max(self.unit * self.method.smoothing, _FLOW_PER_SIGMA * self.noise.typical)
+
+    @property
     def colour(self) -> Colour:
         return self.method.colour
 
@@ -164,33 +178,28 @@ class DecompositionSteps(Steps[S]):
         return steps
 
     def sample_pixels(self, frames: int) -> int:
-        wanted = self.method.noise_threshold > 0 or self.method.steps == "auto"
-        return _NOISE_SAMPLE_PIXELS if wanted else 0
+        return _NOISE_SAMPLE_PIXELS if self.method.noise_threshold else 0
 
     def calibrated(self, samples: list[Block], tick: Tick) -> Self:
-        noise, count = estimate_noise(samples), self.method.steps
-        if count == "auto":
-            level = np.mean([block.image.mean() for block in samples])
-            sigma = math.sqrt(noise.variance(level)) / self.unit
-            # In tens, so that copies of a picture that differ by rounding get the same count.
-            count = round(_STEPS_PER_SIGMA * sigma, -1)
-            count = min(max(count, PAPER_STEPS), _MOST_AUTOMATIC_STEPS)
-        steps = self.changed(steps=count)
-        steps.noise = noise
+        steps = self.changed()
+        if self.method.noise_threshold:
+            steps.noise = estimate_noise(samples)
+            if self.method.coarse_grain:
+                steps.noise = with_correlation(steps.noise, samples)
         return steps
 
     @property
     def preparation_key(self) -> Any:
         method = self.method
         if method.solver == "flow":
-            return method.colour, self.frame, method.fidelity, method.steps, self.unit
+            return method.colour, self.frame, method.fidelity, method.steps, self.flow_unit
         limits = method.tolerance, method.max_iterations
         return method.colour, self.frame, method.fidelity, limits
 
     def prepare(self, block: Block, tick: Tick) -> Prepared:
         method, spacing = self.method, self.frame.spacing
         if method.solver == "flow":
-            options = {"steps": method.steps, "unit": self.unit}
+            options = {"steps": method.steps, "unit": self.flow_unit}
             cartoon = flow(block.image, method.fidelity, spacing=spacing, tick=tick, **options)
             return Prepared(cartoon, method.steps)
         options = {"tolerance": method.tolerance, "max_iterations": method.max_iterations}

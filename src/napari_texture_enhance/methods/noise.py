@@ -1,20 +1,19 @@
-"""Noise measured from the image, and texture told apart from it."""
+"""Noise measured from the image."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
 
-from napari_texture_enhance.kernels.smoothing import binomial
 from napari_texture_enhance.methods.base import WHITE, Block
-
-STRUCTURE_REACH = 4
-"""How far `structure` looks around a pixel."""
+from napari_texture_enhance.methods.structure import WHITE_SHARES, detail_bands
 
 _PATCH = 6
 _FEWEST_PATCHES = 8
-_GROUPS = 12
+_GROUPS, _SMALLEST_SHARE = 12, 0.002
 # The lower quartile of a patch's energy resists structure. This is its value for unit noise.
-_QUARTILE_OF_UNIT_NOISE = 0.711
+_QUARTILE_OF_UNIT_NOISE = 0.698
+_TENTHS_OF_UNIT_NOISE = (0.437, 0.0348)
 
 
 @dataclass(frozen=True)
@@ -23,9 +22,24 @@ class Noise:
 
     floor: float = 0.0
     growth: float = 0.0
+    typical: float = 0.0
+    """The standard deviation at the image's median brightness."""
+    shares: tuple[float, ...] = WHITE_SHARES
+    """How the variance falls into the bands of detail."""
 
     def variance(self, level: np.ndarray) -> np.ndarray:
         return np.float32(self.floor) + np.float32(self.growth) * np.clip(level, 0, WHITE)
+
+
+def _quantile(values: np.ndarray, share: float) -> np.ndarray:
+    # Without interpolation, repeating a frame changes nothing.
+    return np.quantile(values, share, axis=-1, method="inverted_cdf")
+
+
+def _planes(samples: list[Block]) -> Iterator[tuple[np.ndarray, np.ndarray | None]]:
+    for block in samples:
+        for z in np.ndindex(block.image.shape[:-2]):
+            yield block.image[z], None if block.valid is None else block.valid[z]
 
 
 def _patches(plane: np.ndarray) -> np.ndarray:
@@ -49,10 +63,7 @@ def _levels_and_energies(plane: np.ndarray, valid: np.ndarray | None) -> np.ndar
 def estimate_noise(samples: list[Block]) -> Noise:
     """Fit the variance of the calmest patches against their brightness."""
     found = [np.empty((2, 0), np.float32)]
-    for block in samples:
-        for z in np.ndindex(block.image.shape[:-2]):
-            valid = None if block.valid is None else block.valid[z]
-            found.append(_levels_and_energies(block.image[z], valid))
+    found += [_levels_and_energies(plane, valid) for plane, valid in _planes(samples)]
     level, energy = np.concatenate(found, axis=1)
     usable = np.isfinite(energy) & (level >= 0) & (level <= WHITE)
     level, energy = level[usable], energy[usable]
@@ -60,37 +71,46 @@ def estimate_noise(samples: list[Block]) -> Noise:
         return Noise()
     # Equal steps of brightness, so that a few bright cells weigh in beside a wide dark field.
     group = (np.sqrt(level / WHITE) * _GROUPS).astype(int)
-    members = [m for g in range(_GROUPS + 1) if (m := group == g).sum() >= _FEWEST_PATCHES]
-    members = members or [np.ones(level.size, bool)]
-    return _fit(
+    members = [m for g in range(_GROUPS + 1) if (m := group == g).mean() >= _SMALLEST_SHARE]
+    floor, growth = _fit(
         np.array([level[m].mean(dtype=float) for m in members]),
-        np.array([np.quantile(energy[m], 0.25) for m in members]) / _QUARTILE_OF_UNIT_NOISE,
+        np.array([_quantile(energy[m], 0.25) for m in members]) / _QUARTILE_OF_UNIT_NOISE,
         np.array([m.sum() for m in members]) ** 0.5,
     )
+    return Noise(floor, growth, float(np.sqrt(floor + growth * np.median(level))))
 
 
-def _fit(level: np.ndarray, variance: np.ndarray, weight: np.ndarray) -> Noise:
+def _fit(level: np.ndarray, variance: np.ndarray, weight: np.ndarray) -> tuple[float, float]:
     """The line of least relative error with no negative term."""
     weight = weight / (variance + 0.1 * variance.mean() + 1e-6) ** 2
     mean_level, mean_variance = (np.average(v, weights=weight) for v in (level, variance))
     spread = np.average((level - mean_level) ** 2, weights=weight)
     slope = np.average((level - mean_level) * variance, weights=weight) / max(spread, 1e-6)
     growth = float(np.clip(slope, 0, mean_variance / max(mean_level, 1e-6)))
-    return Noise(max(float(mean_variance - growth * mean_level), 0.0), growth)
+    return max(float(mean_variance - growth * mean_level), 0.0), growth
 
 
-# How much of white noise's variance the 3x3 blur keeps, and how much it takes away.
-_COARSE_SHARE, _FINE_SHARE = 36 / 256, 164 / 256
+def with_correlation(noise: Noise, samples: list[Block]) -> Noise:
+    """`noise`, corrected for grain that is wider than a pixel, which `estimate_noise` misses.
 
-
-def structure(texture: np.ndarray, variance: np.ndarray) -> np.ndarray:
-    """The part of a texture plane whose local energy rises above noise of this variance.
-
-    A Wiener filter on two bands: grain is strongest in the fine one, detail in the coarse one.
+    Whatever the calmest tenth of the image holds in the finer bands is taken for grain.
     """
-    coarse = binomial(texture)
-    kept = np.zeros_like(texture)
-    for band, share in ((coarse, _COARSE_SHARE), (texture - coarse, _FINE_SHARE)):
-        energy = binomial(binomial(binomial(band * band))) + np.float32(1e-12)
-        kept += band * np.maximum(1 - np.float32(share) * variance / energy, 0)
-    return kept
+    found = [np.empty((2, 0), np.float32)]
+    for plane, valid in _planes(samples):
+        level = _patches(plane if valid is None else np.where(valid, plane, np.float32(np.nan)))
+        energies = np.stack([_patches(band**2) for band in detail_bands(plane)[:2]])
+        usable = (level >= 0) & (level <= WHITE) & (energies[0] > 0)
+        found.append(energies[:, usable] / (noise.variance(level[usable]) + 1e-6))
+    ratios = np.concatenate(found, axis=1)
+    if ratios.shape[1] < _FEWEST_PATCHES:
+        return noise
+    excess = np.maximum(_quantile(ratios, 0.1) / _TENTHS_OF_UNIT_NOISE, 1)
+    # The coarse band holds the picture itself, so it goes by the middle one.
+    shares = np.multiply(WHITE_SHARES, excess[[0, 1, 1]])
+    total = float(shares.sum() / sum(WHITE_SHARES))
+    return Noise(
+        noise.floor * total,
+        noise.growth * total,
+        noise.typical * total**0.5,
+        tuple((shares / total).tolist()),
+    )

@@ -5,19 +5,37 @@ from typing import Any
 PAPER: dict[str, Any] = {
     "fidelity": "auto",
     "max_gain": None,
+    "strength": 1,
     "noise_threshold": 0,
     "stretch": False,
     "find_padding": False,
 }
 
+
+def _local(**settings: Any) -> dict[str, Any]:
+    return {"region_size": "auto", "texture_weight": 3, "smoothing": 2, **settings}
+
+
 PRESETS: dict[str, dict[str, Any]] = {
-    "fluorescence": {"max_gain": 6, "region_size": "auto", "texture_gain": 2, "grain": 0.2},
-    "brightfield": {"max_gain": 3, "region_size": "auto", "texture_gain": 1.5, "grain": 0.5},
-    "electron": {"max_gain": 2.5, "region_size": "auto", "texture_gain": 1.5, "grain": 0.5},
-    "xray": {"max_gain": 4, "region_size": "auto", "texture_gain": 2, "grain": 0.7},
-    "ct": {"max_gain": 25, "region_size": "auto", "levels": 2048, "grain": 0.5},
-    "mri": {"max_gain": 4, "region_size": "auto", "texture_gain": 1.5, "grain": 0.5},
-    "photo": {"max_gain": 2, "region_size": "auto", "texture_gain": 1.3, "colour": "hue"},
+    "fluorescence": _local(max_gain=3.2, texture_gain=2, grain=0.6, locality=0.9),
+    "brightfield": _local(
+        max_gain=2.5, texture_gain=1.2, grain=0.7, locality=0.8, coarse_grain=True
+    ),
+    "electron": _local(max_gain=2.5, texture_gain=1.1, grain=0.6, locality=0.7),
+    "xray": _local(max_gain=4.5, texture_gain=2, grain=0.7, smoothing=4, fidelity=0.1),
+    # Soft tissue spans a fortieth of the range from air to bone, hence the levels and the gain.
+    "ct": _local(
+        max_gain=40,
+        texture_gain=3,
+        grain=0.8,
+        smoothing=8,
+        locality=0.4,
+        levels=2048,
+        noise_threshold=3.7,
+        coarse_grain=True,
+    ),
+    "mri": _local(max_gain=2.5, texture_gain=1.5, grain=0.7, noise_threshold=3.7),
+    "photo": _local(max_gain=2, texture_gain=1.3, locality=0.5, colour="hue"),
 }
 
 _DICOM_MODALITIES = {

@@ -25,7 +25,7 @@ class TextureEqualization(Splitting):
 
     fidelity: Any = with_default(Splitting, "fidelity", 0.3, auto=True)
     solver: str = with_default(Splitting, "solver", "flow")
-    noise_threshold: float = with_default(Splitting, "noise_threshold", 2.0)
+    noise_threshold: float = with_default(Splitting, "noise_threshold", 3.0)
     max_gain: float | None = parameter(
         3.0,
         float,
@@ -69,6 +69,26 @@ class TextureEqualization(Splitting):
         "How far each region departs from the whole image's curve. Lower gives fainter halos.",
         minimum=0,
         maximum=1,
+    )
+    strength: float = parameter(
+        0.7,
+        float,
+        "Equalisation",
+        "1 gives each brightness room in proportion to its pixels. Lower is gentler and leaves "
+        "more room for rare, bright things; 0 is a plain stretch.",
+        minimum=0,
+        maximum=1,
+    )
+    texture_weight: float | None = parameter(
+        None,
+        float,
+        "Texture weight",
+        "The most that a textured pixel adds to the histogram, in plain pixels. A limit stops "
+        "sharp outlines from taking contrast away from what lies inside them.",
+        minimum=0.1,
+        maximum=4096,
+        none="no limit",
+        typical=3,
     )
     grain: float = parameter(
         1.0,

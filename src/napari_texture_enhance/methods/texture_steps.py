@@ -7,25 +7,46 @@ from typing import Self
 
 import numpy as np
 
-from napari_texture_enhance.kernels.histogram import add_weighted_histogram
+from napari_texture_enhance.kernels.histogram import WHOLE_PIXEL, add_weighted_histogram
 from napari_texture_enhance.kernels.threads import Tick, parallel_map
 from napari_texture_enhance.methods.bands import Band, bands_of, each_band, from_bands
 from napari_texture_enhance.methods.base import WHITE, Block, Tally
-from napari_texture_enhance.methods.curves import regional_curves
+from napari_texture_enhance.methods.curves import capped_curve, cumulative_curve, regional_curves
 from napari_texture_enhance.methods.decomposition import DecompositionSteps
-from napari_texture_enhance.methods.noise import STRUCTURE_REACH, structure
 from napari_texture_enhance.methods.regions import Regions
+from napari_texture_enhance.methods.structure import STRUCTURE_REACH, structure
 from napari_texture_enhance.methods.texture_equalization import TextureEqualization
 
 FIDELITY_GRID = tuple(step / 10 for step in range(1, 11))
 
 _FULL_SEARCH_PIXELS = 1 << 20
 _AUTOMATIC_REGIONS, _SMALLEST_AUTOMATIC_REGION = 8, 32
+# Where the noise threshold passes this many grey levels, the gain cap is lowered in proportion.
+_QUIET = 12.0
+# An energy averaged over many pixels strays less than one pixel does, so it needs less margin.
+_ENERGY_MARGIN = 0.47
 _ALL_VALID = np.empty((0, 0, 0), bool)
 
 
 def _as_volume(array: np.ndarray) -> np.ndarray:
     return array if array.ndim == 3 else array[np.newaxis]
+
+
+def _boosted(picture: np.ndarray, detail: np.ndarray, boost: float) -> np.ndarray:
+    """`picture + boost * detail`, eased off before it reaches black or white.
+
+    The boost goes round the curve, which is flattest in the highlights, and follows brightness as
+    the eye's sense of contrast does.
+    """
+    change = boost * detail * (0.5 + picture * np.float32(1.5 / WHITE))
+    room = np.where(change > 0, WHITE - picture, picture)
+    return picture + change * room / np.sqrt(room * room + change * change + np.float32(1e-12))
+
+
+def _muted(after: np.ndarray, before: np.ndarray, share: float) -> np.ndarray:
+    """`share` of the grain where the curve leaves it as it was, and less where it amplifies it."""
+    kept = share * np.abs(before)
+    return after * kept / (kept + (1 - share) * np.abs(after) + np.float32(1e-12))
 
 
 class TextureSteps(DecompositionSteps[TextureEqualization]):
@@ -35,6 +56,14 @@ class TextureSteps(DecompositionSteps[TextureEqualization]):
     @property
     def unit(self) -> float:
         return WHITE / (self.method.levels - 1)
+
+    @property
+    def gain(self) -> float:
+        return 0.0 if self.method.denoise else self.method.texture_gain
+
+    @property
+    def grain(self) -> float:
+        return self.method.grain if self.method.noise_threshold else 1.0
 
     @property
     def halo(self) -> tuple[int, ...]:
@@ -109,11 +138,13 @@ class TextureSteps(DecompositionSteps[TextureEqualization]):
         table = np.zeros([*(span.stop - span.start for span in at), levels])
         cartoon = _as_volume(block.kept)
         valid = _ALL_VALID if block.valid is None else _as_volume(block.valid)
+        shares = (self.method.texture_weight or levels) / np.arange(1, levels + 1)
+        run_weights = np.rint(WHOLE_PIXEL * np.minimum(shares, 1)).astype(np.int64)
         lock = threading.Lock()
 
         def add(band: Band) -> None:
             z, rows, columns = regions.containing(block, band)
-            part = np.zeros((rows[-1] - rows[0] + 1, table.shape[2], levels), np.int32)
+            part = np.zeros((rows[-1] - rows[0] + 1, table.shape[2], levels), np.int64)
             add_weighted_histogram(
                 cartoon,
                 valid,
@@ -124,24 +155,35 @@ class TextureSteps(DecompositionSteps[TextureEqualization]):
                 rows - rows[0],
                 columns - columns[0],
                 np.float32(1 / self.unit),
+                run_weights,
                 part,
             )
             with lock:
                 table[z[0] - first[0], rows[0] - first[1] : rows[-1] + 1 - first[1]] += part
 
         each_band(add, block.core, tick)
-        return Tally(table, (*regions.counts, levels), at)
+        return Tally(table / WHOLE_PIXEL, (*regions.counts, levels), at)
 
     def fit(self, table: np.ndarray) -> np.ndarray:
-        curves = regional_curves(table, self.method.max_gain, self.method.locality)
+        curves = regional_curves(table, self._curve, self.method.locality)
         if curves.size == self.method.levels:
             return curves.ravel()
         return curves if len(self.frame.shape) == 3 else curves[0]
 
+    def _curve(self, histogram: np.ndarray) -> np.ndarray:
+        method = self.method
+        if method.strength != 1:
+            histogram = histogram**method.strength
+        if method.max_gain is None:
+            return cumulative_curve(histogram)
+        levels = (np.arange(method.levels - 1) + 0.5) * self.unit
+        # Grain that is muted or removed is not amplified, so it need not hold the curve back.
+        loud = max(2 * self.grain * min(self.gain, 1) - 1, 0)
+        noise = loud * method.noise_threshold * np.sqrt(self.noise.variance(levels))
+        return capped_curve(histogram, 1 + (method.max_gain - 1) / np.maximum(noise / _QUIET, 1))
+
     def apply(self, block: Block, model: np.ndarray, tick: Tick) -> np.ndarray:
-        regions = self.regions
-        gain = 0.0 if self.method.denoise else self.method.texture_gain
-        grain = min(self.method.grain, gain) if self.method.noise_threshold else gain
+        regions, gain, grain = self.regions, self.gain, self.grain
 
         def enhance(band: Band) -> np.ndarray:
             def toned(values: np.ndarray) -> np.ndarray:
@@ -149,13 +191,19 @@ class TextureSteps(DecompositionSteps[TextureEqualization]):
 
             if gain == grain == 1:
                 return toned(block.image[band.at])
-            cartoon = block.kept[band.at]
-            base = toned(cartoon)
-            output = base.copy()
-            if grain:
-                output += grain * (toned(block.image[band.at]) - base)
-            if gain > grain:
-                output += (gain - grain) * (toned(cartoon + self._structure(block, band)) - base)
+            image, cartoon = block.image[band.at], block.kept[band.at]
+            if gain == 0:
+                return toned(cartoon)
+            output = toned(image)
+            detail = self._structure(block, band) if gain > 1 or grain < 1 else np.float32(0)
+            if grain < 1:
+                clean = cartoon + detail
+                calm = toned(clean)
+                output = calm + _muted(output - calm, image - clean, grain)
+            if gain < 1:
+                output = gain * output + (1 - gain) * toned(cartoon)
+            elif gain > 1:
+                output = _boosted(output, detail, gain - 1)
             return output
 
         return from_bands(enhance, block.core, tick=tick)
@@ -163,6 +211,6 @@ class TextureSteps(DecompositionSteps[TextureEqualization]):
     def _structure(self, block: Block, band: Band) -> np.ndarray:
         image, inner = band.widened(block.image, STRUCTURE_REACH)
         cartoon, _ = band.widened(block.kept, STRUCTURE_REACH)
-        # An energy averaged over many pixels strays far less than one pixel does.
-        margin = np.float32(self.method.noise_threshold)
-        return structure(image - cartoon, margin * self.noise.variance(cartoon))[inner]
+        margin = np.float32((self.method.noise_threshold * _ENERGY_MARGIN) ** 2)
+        variance = margin * self.noise.variance(cartoon)
+        return structure(np.ascontiguousarray(image), cartoon, variance, self.noise.shares)[inner]
