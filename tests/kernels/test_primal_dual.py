@@ -65,7 +65,7 @@ def test_the_certificate_brackets_the_optimum_from_the_start(problem, use_small_
     state, cartoon = State(image, fidelity, spacing), np.empty_like(image)
     step = float(np.ptp(image)) / 100
     for _ in range(30):
-        energy, bound = state.check(step, cartoon, no_tick)
+        energy, bound = state.check(step, 99, cartoon, no_tick)
         assert energy == pytest.approx(reference.energy(cartoon, image, fidelity, spacing), 1e-6)
         assert bound <= optimum * (1 + 1e-6)
         state.iterate(step, state.depth, no_tick)
@@ -129,3 +129,11 @@ def test_one_speck_on_a_wide_flat_field_is_texture():
     cartoon, _, converged = minimise(image, 0.3)
     assert converged
     assert_allclose(cartoon, 200, atol=0.01)
+
+
+@pytest.mark.parametrize("scale", [2.0**-20, 2.0**-120])
+def test_the_result_scales_with_the_image_however_faint(scale):
+    image = reference.noisy_blocks((20, 30))
+    cartoon, _, converged = minimise(image * scale, 0.3)
+    assert converged
+    assert_allclose(cartoon / scale, minimise(image, 0.3)[0], atol=0.01)

@@ -5,6 +5,7 @@ steps are balanced by how far each variable moves, as in PDLP (Applegate et al.,
 """
 
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 
@@ -12,9 +13,12 @@ from napari_texture_enhance.kernels.primal_dual_state import State
 from napari_texture_enhance.kernels.solver_tiles import Floats
 from napari_texture_enhance.kernels.threads import Tick, no_tick, tick_between
 
-# The gap falls about as iterations ** -_GAP_ORDER. This only decides when to measure it.
+# The gap falls about as iterations ** -_GAP_ORDER. With the work that real images need at
+# fidelity 1, this only decides when to measure it.
 _GAP_ORDER = 2.3
+_TYPICAL_WORK = 6.0
 _LATEST_FIRST_CHECK = 512
+_FAINTEST = 2.0**-30
 
 
 def minimise(
@@ -35,10 +39,14 @@ def minimise(
     low, high = state.limits
     if low == high:
         return image.copy(), 0, True
+    if high - low < _FAINTEST:  # Squares would underflow. The model ignores scale.
+        options: dict[str, Any] = {"tolerance": tolerance, "spacing": spacing, "tick": tick}
+        louder = minimise(image / _FAINTEST, fidelity, max_iterations=max_iterations, **options)
+        return louder[0] * _FAINTEST, louder[1], louder[2]
     cartoon = np.empty(image.shape, np.float32)
     step = (high - low) / 60
     iterations, next_balance, bound = 0, 16, 0.0
-    expected = 6.5 / fidelity * tolerance ** (-1 / _GAP_ORDER)  # Typical of real images.
+    expected = _TYPICAL_WORK / fidelity * tolerance ** (-1 / _GAP_ORDER)
     next_check = min(expected, _LATEST_FIRST_CHECK)
     progress = 0.0
     while True:
@@ -50,7 +58,7 @@ def minimise(
         waiting = tick_between(tick, progress, progress)
 
         if iterations >= min(next_check, max_iterations):
-            energy, lower = state.check(step, cartoon, waiting)
+            energy, lower = state.check(step, max(iterations // 16, 10), cartoon, waiting)
             bound = max(bound, lower)
             converged = energy - bound <= tolerance * bound
             if converged or iterations >= max_iterations:

@@ -21,7 +21,6 @@ def sweep(
     dual_y: Floats,
     leading: Floats,
     zeros: Floats,
-    blank: bool,
     cuts: tuple[int, int],
     columns: int,
     layer_weight: np.float32,
@@ -34,7 +33,6 @@ def sweep(
 
     Each follows one layer behind the one before, and keeps the one layer of the extrapolated
     cartoon that it needs in `leading`. Five rows of `zeros` stand for what lies past the border.
-    With `blank`, they stand for the image too.
     """
     layers, rows, _ = image.shape
     count = len(schedule)
@@ -47,7 +45,7 @@ def sweep(
             ahead, behind = z < layers, z > 0
             for y in range(rows):
                 _iterate_row(
-                    image[z, y] if ahead and not blank else zeros[0],
+                    image[z, y] if ahead else zeros[0],
                     texture[z, y] if ahead else zeros[1],
                     dual_x[z, y] if ahead else zeros[0],
                     dual_z[z, y] if ahead else zeros[0],

@@ -1,6 +1,7 @@
 """The primal-dual iterate of a whole image, held as overlapping tiles."""
 
 from collections.abc import Sequence
+from contextlib import AbstractContextManager, nullcontext
 
 import numpy as np
 
@@ -17,12 +18,15 @@ from napari_texture_enhance.kernels.threads import Tick, parallel_map, thread_co
 
 # The halo, which is also the iterations for each pass over the image, and the largest tile.
 _PLANE_PASS = 16, (512, 1, 1024)
-_VOLUME_PASS = 8, (128, 96, 256)
+_VOLUME_PASS = 8, (96, 128, 256)
 
 _RELAXATION = 1.9
-_CHECK_RELAXATION = 1.4
+_CHECK_RELAXATION = 1.5
 _POLISH_FALL = 50
-_SAMPLE_STRIDE = 7
+_REPAIR_DECADES = 0, 4.5, 5.3  # The step's growth at the start, after a third, and at the end.
+_SAMPLE_STRIDE = 15
+# Up to this many pixels each tile keeps its part of the image. Above, memory counts for more.
+_SMALL_IMAGE = 1 << 21
 
 
 class State:
@@ -42,6 +46,11 @@ class State:
         count = 3 if layout.is_plane else 4
         self._scratch = Scratch(self._tiles, count + 1)
         self._fields = [padded_zeros((count, *tile.shape)) for tile in self._tiles]
+        self._windows: list[Floats] = []
+        if image.size <= _SMALL_IMAGE:
+            for tile in self._tiles:
+                self._windows.append(padded_zeros(tile.shape))
+                self._windows[-1][..., : tile.shape[2]] = self._image[tile.window]
         self._samples = [np.zeros_like(self._sample(index)) for index in self._indices]
 
     def iterate(self, step: float, count: int, tick: Tick) -> None:
@@ -49,7 +58,7 @@ class State:
         schedule = self._schedule(np.full(count, step), _RELAXATION)
 
         def advance(index: int) -> None:
-            with self._scratch.copies(self._image[self._tiles[index].window]) as (image,):
+            with self._window(index) as (image,):
                 self._sweep(index, image, list(self._fields[index]), schedule)
 
         parallel_map(advance, self._indices, tick)
@@ -68,17 +77,18 @@ class State:
         primal, dual = np.sqrt(np.sum(parallel_map(squares, self._indices, tick), axis=0))
         return float(primal), float(dual)
 
-    def check(self, step: float, cartoon: Floats, tick: Tick) -> tuple[float, float]:
+    def check(self, step: float, effort: int, cartoon: Floats, tick: Tick) -> tuple[float, float]:
         """Fill `cartoon`. Return its energy, and a bound that no cartoon's energy is below.
 
         The iterate jitters, which costs energy, and its dual field is slightly infeasible, which
-        loosens the bound. A few iterations on copies mend both and leave the iterate as it is.
+        loosens the bound. Up to `effort` iterations for each, on copies, mend both.
         """
-        count = self.depth - 1  # The sums read one pixel of the halo.
+        count = min(effort, self.depth - 1)  # The sums read one pixel of the halo.
         # Ever shorter primal steps settle the cartoon.
         polish = self._schedule(np.geomspace(step, step / _POLISH_FALL, count), _CHECK_RELAXATION)
-        # Every feasible field is optimal for a blank image, so solving for one finds a near one.
-        repair = self._schedule(np.ones(count), _CHECK_RELAXATION)
+        # Ever longer ones make the dual field feasible: it then heeds little but its constraint.
+        logarithms = np.interp(np.arange(count), (-1, count / 3 - 1, count - 1), _REPAIR_DECADES)
+        repair = self._schedule(step * 10**logarithms, _CHECK_RELAXATION)
         output = self._layout.view(cartoon)
 
         def bounds(index: int) -> tuple[float, float]:
@@ -96,16 +106,22 @@ class State:
                 polished[..., columns] = polished[..., columns - 1]
                 upper = loops.energy(image, polished, *sums)
 
-                fields[0].fill(0)
-                for copy, dual in zip(fields[1:], state[1:], strict=True):
-                    copy[..., :columns] = dual
-                self._sweep(index, image, fields, repair, blank=True)
-                duals = fields[1], fields[2], fields[-1]
-                lower = loops.dual_energy(image, *duals, *sums, self.limits)
+                for copy, field in zip(fields, state, strict=True):
+                    copy[..., :columns] = field
+                fields[0][..., columns:] = 0
+                self._sweep(index, image, fields, repair)
+                lower = loops.dual_energy(
+                    image, fields[1], fields[2], fields[-1], *sums, self.limits
+                )
             return upper, lower
 
         upper, lower = np.sum(parallel_map(bounds, self._indices, tick), axis=0)
         return float(upper), float(lower)
+
+    def _window(self, index: int) -> AbstractContextManager[Floats]:
+        if self._windows:
+            return nullcontext(self._windows[index][np.newaxis])
+        return self._scratch.copies(self._image[self._tiles[index].window])
 
     def _schedule(self, steps: np.ndarray, relaxation: float) -> Floats:
         schedule = np.empty((len(steps), 3), np.float32)
@@ -116,9 +132,7 @@ class State:
         schedule[-1, 2] = 1
         return schedule
 
-    def _sweep(
-        self, index: int, image: Floats, fields: list[Floats], schedule: Floats, blank: bool = False
-    ) -> None:
+    def _sweep(self, index: int, image: Floats, fields: list[Floats], schedule: Floats) -> None:
         tile = self._tiles[index]
         _, rows, columns = tile.shape
         loops.sweep(
@@ -129,7 +143,6 @@ class State:
             fields[-1],
             padded_zeros((len(schedule), rows, columns)),
             padded_zeros((5, columns)),
-            blank,
             tile.cuts,
             columns,
             *self._weights,
@@ -146,6 +159,6 @@ class State:
     def _sample(self, index: int) -> Floats:
         """A tile's part of every few layers of the image, the same however it is tiled."""
         tile = self._tiles[index]
-        stride = min(_SAMPLE_STRIDE, max(1, len(self._image) // 8))
+        stride = min(_SAMPLE_STRIDE, max(1, len(self._image) // 16))
         first = -tile.own[0].start % stride
         return self._fields[index][:, *tile.local(tile.own)][:, first::stride]
