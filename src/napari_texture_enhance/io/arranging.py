@@ -28,11 +28,18 @@ def colour_last(image: Image) -> Image:
     )
 
 
-def slots_for(image: Image, slots: str, title: str, job: WriteJob) -> str:
+def slots_for(
+    image: Image, slots: str, title: str, job: WriteJob, *, channels_may_move: bool = False
+) -> str:
     """A letter for each axis: its own where the format has it, else a free one of `slots`.
 
     Axes of length 1 that find no place get `_`, which `arranged` drops.
     """
+    if image.size("C") > 1 and "C" not in slots and not channels_may_move:
+        raise job.refusal(
+            f"{title} has no channels, and this image has {image.size('C')}",
+            "Save them one by one, or as OME-TIFF or OME-Zarr",
+        )
     letters = [axis if axis in slots + "YXS" else "_" for axis in image.axes]
     free = [slot for slot in slots if slot not in letters]
     homeless = [index for index in reversed(range(len(letters))) if letters[index] == "_"]

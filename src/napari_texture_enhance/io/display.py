@@ -53,5 +53,5 @@ def centred_range(image: Image, channel: int = 0) -> tuple[float, float]:
     """A range with zero in the middle that holds all but the strongest values."""
     sizes = np.abs(sample_of(image, channel))
     sizes = sizes[sizes > 0]
-    reach = float(np.percentile(sizes, 99)) if sizes.size else 1.0
+    reach = float(np.percentile(sizes, 95)) if sizes.size else 1.0
     return -reach, reach

@@ -39,6 +39,8 @@ FORMATS = (TIFF, ZARR, DICOM, NIFTI, VIDEO, PNG, JPEG)
 READABLE_SUFFIXES = tuple(suffix for f in FORMATS for suffix in f.suffixes)
 WRITABLE_SUFFIXES = tuple(suffix for f in FORMATS if f.writer for suffix in f.suffixes)
 
+DICOM_SLICE_NAME = "slice{:05d}.dcm"
+
 _SIGNATURES = (
     (DICOM, 128, (b"DICM",)),
     (TIFF, 0, (b"II*\0", b"MM\0*", b"II+\0", b"MM\0+")),
@@ -112,6 +114,5 @@ def module_for(found: Format, path: Path, *, writing: bool = False) -> ModuleTyp
         raise InputError(
             f"Cannot {'write' if writing else 'read'} {path}: {found.title} needs the library "
             f"{error.name}, which is not installed. Install the '{found.extra}' extra: "
-            f'pip install "napari-texture-enhance[{found.extra}]", or in a checkout '
-            f'pip install ".[{found.extra}]".'
+            f'run pip install ".[{found.extra}]" in the folder of napari-texture-enhance.'
         ) from error

@@ -5,7 +5,7 @@ places and each pyramid level can be made from the one before.
 """
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from typing import Any
 
 import numpy as np
@@ -35,28 +35,53 @@ def write(images: Sequence[Image], job: WriteJob) -> None:
     pyramids = [_levels(array, job) for array in arrays]
     size = sum(level.end for pyramid in pyramids for level in pyramid)
     check_space(job.target, job.partial, size)
-    description: str | None = xml_for(images, arrays, slots)
-    with tifffile.TiffWriter(job.partial, bigtiff=size > _BIGTIFF_ABOVE, ome=False) as tiff:
+    _lay_out(images, pyramids, xml_for(images, arrays, slots), size > _BIGTIFF_ABOVE, job)
+    for number, (image, array, pyramid) in enumerate(zip(images, arrays, pyramids, strict=True)):
+        monitor = job.monitor.part(number / len(images), (number + 1) / len(images))
+        fill_pyramid(array, pyramid, _Y_AXIS, monitor, average=image.kind == "image")
+
+
+def _lay_out(
+    images: Sequence[Image], pyramids: list[list[RawPlanes]], xml: str, big: bool, job: WriteJob
+) -> None:
+    """Write the file with blank pixels, and tell each level where its planes are."""
+    with tifffile.TiffWriter(job.partial, bigtiff=big, ome=False) as tiff:
         for image, pyramid in zip(images, pyramids, strict=True):
+            tiled = len(pyramid) > 1
             for number, level in enumerate(pyramid):
-                job.monitor.check()
                 placed = tiff.write(
+                    _blank_tiles(level, job) if tiled else None,
                     shape=(math.prod(level.leading), *level.plane),
                     dtype=level.dtype,
-                    tile=_TILE if len(pyramid) > 1 else None,
+                    tile=_TILE if tiled else None,
                     subifds=len(pyramid) - 1 if number == 0 else None,
                     subfiletype=1 if number else 0,
-                    description=description,
+                    description=xml if level is pyramids[0][0] else None,
                     metadata=None,
                     returnoffset=True,
                     **_colour_tags(image.size("S")),
                     **_resolution_tags(image, 2**number),
                 )
-                assert placed is not None
-                level.offset, description = placed[0], None
-    for number, (image, array, pyramid) in enumerate(zip(images, arrays, pyramids, strict=True)):
-        monitor = job.monitor.part(number / len(images), (number + 1) / len(images))
-        fill_pyramid(array, pyramid, _Y_AXIS, monitor, average=image.kind == "image")
+                if placed is not None:
+                    level.offset = placed[0]
+    # Tiled planes have their tags between them, and tifffile does not say where they went.
+    with tifffile.TiffFile(job.partial, is_ome=False) as tiff:
+        first = 0
+        for pyramid in pyramids:
+            count = math.prod(pyramid[0].leading)
+            if len(pyramid) > 1:
+                pages: list[Any] = [tiff.pages[first + plane] for plane in range(count)]
+                for number, level in enumerate(pyramid):
+                    own = [page.pages[number - 1] if number else page for page in pages]
+                    level.starts = [page.dataoffsets[0] for page in own]
+            first += count
+
+
+def _blank_tiles(level: RawPlanes, job: WriteJob) -> Iterator[np.ndarray]:
+    blank = np.zeros(_TILE + level.plane[2:], level.dtype)
+    for _ in range(math.prod([*level.leading, *level.grid])):
+        job.monitor.check()
+        yield blank
 
 
 def _levels(array: Any, job: WriteJob) -> list[RawPlanes]:

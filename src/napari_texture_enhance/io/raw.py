@@ -27,6 +27,8 @@ class RawPlanes(Planes):
     ) -> None:
         super().__init__(path, leading, plane, dtype, (1, 1))
         self.offset = offset
+        self.starts: Sequence[int] = ()
+        """Where each plane begins, if they do not follow each other."""
         self.stored_dtype = np.dtype(dtype)
         self.tile = tuple(tile or self.plane[:2])
         self.grid = [math.ceil(s / t) for s, t in zip(self.plane[:2], self.tile, strict=True)]
@@ -40,15 +42,16 @@ class RawPlanes(Planes):
     def read(self, planes: Sequence[int], rows: slice, columns: slice, out: np.ndarray) -> None:
         with self.path.open("rb") as file:
             for plane, target in zip(planes, out, strict=True):
-                self.read_plane(file, self.offset, plane, rows, columns, target)
+                self.read_plane(file, self._start(plane), rows, columns, target)
 
     def read_plane(
-        self, file: BinaryIO, base: int, plane: int, rows: slice, columns: slice, out: np.ndarray
+        self, file: BinaryIO, start: int, rows: slice, columns: slice, out: np.ndarray
     ) -> None:
-        """Read from an open file in which the first plane starts at `base`."""
-        for offset, run in self._runs(plane, rows.start, columns.start, out):
-            file.seek(base + offset)
-            run[...] = np.frombuffer(file.read(run.nbytes), self.stored_dtype).reshape(run.shape)
+        """Read from an open file in which the plane begins at `start`."""
+        for offset, run in self._runs(rows.start, columns.start, out):
+            file.seek(start + offset)
+            content = file.read(run.size * self.stored_dtype.itemsize)
+            run[...] = np.frombuffer(content, self.stored_dtype).reshape(run.shape)
 
     def __setitem__(self, index: tuple[slice, ...], block: np.ndarray) -> None:
         count = len(self.leading)
@@ -56,19 +59,20 @@ class RawPlanes(Planes):
         top, left = index[count].start, index[count + 1].start
         with self.path.open("r+b") as file:
             for plane, at in zip(planes, np.ndindex(block.shape[:count]), strict=True):
-                for offset, run in self._runs(plane, top, left, block[at]):
-                    file.seek(self.offset + offset)
+                for offset, run in self._runs(top, left, block[at]):
+                    file.seek(self._start(plane) + offset)
                     file.write(np.ascontiguousarray(run, self.stored_dtype).data)
 
-    def _runs(
-        self, plane: int, top: int, left: int, region: np.ndarray
-    ) -> Iterator[tuple[int, np.ndarray]]:
-        """The parts of a region that are contiguous in the file, with their offsets."""
+    def _start(self, plane: int) -> int:
+        return self.starts[plane] if self.starts else self.offset + plane * self.plane_bytes
+
+    def _runs(self, top: int, left: int, region: np.ndarray) -> Iterator[tuple[int, np.ndarray]]:
+        """The contiguous parts of a region, with their offsets in the plane."""
         height, width = self.tile
         for down, y, rows in _spans(top, region.shape[0], height):
             for across, x, columns in _spans(left, region.shape[1], width):
                 pixel = ((down * self.grid[1] + across) * height + y) * width + x
-                offset = plane * self.plane_bytes + pixel * self.pixel_bytes
+                offset = pixel * self.pixel_bytes
                 part = region[rows, columns]
                 if part.shape[1] == width:
                     yield offset, part

@@ -88,7 +88,8 @@ def _format_of(path: Path) -> Format:
 def _folder(folder: Path) -> list[Image]:
     files = files_in(folder)
     pictures = [file for file in files if formats.format_named(file) in (TIFF, PNG, JPEG)]
-    slices = list(filter(formats.is_dicom, files if pictures else files_in(folder, deep=True)))
+    deep = not pictures or any(map(formats.is_dicom, files))
+    slices = list(filter(formats.is_dicom, files_in(folder, deep=True))) if deep else []
     if slices:
         return formats.module_for(DICOM, folder).read_files(slices, folder)
     if not pictures:

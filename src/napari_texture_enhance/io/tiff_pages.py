@@ -100,7 +100,8 @@ class TiffPlanes(Planes):
                 tiff = None if self.raw else tifffile.TiffFile(file, is_ome=False, is_lsm=False)
                 for _, offset, inner, target in group:
                     if self.raw:
-                        self.raw.read_plane(file, offset, inner, rows, columns, target)
+                        start = offset + inner * self.raw.plane_bytes
+                        self.raw.read_plane(file, start, rows, columns, target)
                     elif tiff is not None:
                         tiff.filehandle.seek(offset)
                         self._decode(tifffile.TiffPage(tiff, 0), inner, rows, columns, target)

@@ -18,8 +18,6 @@ from napari_texture_enhance.io.lazy import as_dask
 from napari_texture_enhance.io.model import Image
 from napari_texture_enhance.pipeline.progress import Monitor
 
-DICOM_SLICE_NAME = "slice{:05d}.dcm"
-
 
 def write(
     path: str | os.PathLike[str],
@@ -46,7 +44,7 @@ def write(
     convert : bool
         Scale values that the format cannot hold, such as floats into PNG, instead of refusing.
     lossless : bool
-        Encode video with FFV1 instead of H.264. The other formats are always lossless.
+        Encode video exactly instead of as H.264. The other formats are always lossless.
     progress : callable, optional
         Called with the fraction that is done.
     cancel : threading.Event, optional
@@ -97,5 +95,5 @@ def _is_replaceable(folder: Path, found: formats.Format) -> bool:
     if found is formats.ZARR and formats.is_zarr(folder):
         return True
     names = {entry.name for entry in folder.iterdir()} - {".DS_Store"}
-    slices = {DICOM_SLICE_NAME.format(number + 1) for number in range(len(names))}
+    slices = {formats.DICOM_SLICE_NAME.format(number + 1) for number in range(len(names))}
     return not names or (found is formats.DICOM and names == slices)

@@ -142,8 +142,6 @@ def _layer(image: Image, channel: int | None) -> LayerData:
         if several and image.output != "texture":
             meta["blending"] = "additive"
             colormap = colormap or channel_colormap(channel or 0, image.size("C"))
-        if meta["rgb"] and image.output == "texture":
-            meta["blending"] = "opaque"  # The texture of an alpha channel is not an opacity.
     if colormap is not None and "S" not in axes:
         meta["colormap"] = colormap
     settings = (*_MATRICES, "units", "axis_labels", *_LOOKS[image.kind])
@@ -163,6 +161,8 @@ def _shown(data: Any, image: Image, channel: int | None) -> Any:
         data = np.moveaxis(data, axes.index("S"), -1)
     if image.size("S") == 2:
         data = data[..., [0, 0, 0, 1]]
+    if "S" in axes and image.output == "texture":
+        data = data[..., :3]  # Alpha has no texture, and zero would make the layer invisible.
     return data if data.dtype.isnative else data.astype(data.dtype.newbyteorder("="))
 
 

@@ -1,0 +1,1 @@
+"""DICOM files and folders, and derived series."""

@@ -1,0 +1,79 @@
+import pickle
+
+import numpy as np
+import pytest
+import zarr
+from format_helpers import assert_pixels, assert_refused, noise
+
+from napari_texture_enhance import io
+
+AXES = [
+    {"name": "t", "type": "time", "unit": "seconds"},
+    {"name": "c", "type": "channel"},
+    {"name": "y", "type": "space", "unit": "micrometer"},
+    {"name": "x", "type": "space", "unit": "micrometer"},
+]
+PIXELS = noise((3, 2, 12, 10))
+
+
+def describe(group, **ome):
+    modern = group.metadata.zarr_format == 3
+    group.update_attributes({"ome": {"version": "0.5", **ome}} if modern else ome)
+
+
+def fill(group, pixels=PIXELS, **more):
+    datasets = []
+    for name, step in (("s2", 1), ("s3", 2)):
+        group.create_array(name, data=pixels[..., ::step, ::step], chunks=(1, 1, 4, 4))
+        transforms = [
+            {"type": "scale", "scale": [1, 1, 0.5 * step, 0.25 * step]},
+            {"type": "translation", "translation": [0, 0, 7, 9]},
+        ]
+        datasets.append({"path": name, "coordinateTransformations": transforms})
+    overall = [{"type": "scale", "scale": [30, 1, 1, 1]}]
+    multiscale = {"axes": AXES, "datasets": datasets, "coordinateTransformations": overall}
+    describe(group, multiscales=[multiscale], **more)
+
+
+@pytest.mark.parametrize("zarr_format", [2, 3])
+def test_multiscales_channels_and_labels(tmp_path, lazily, zarr_format):
+    root = zarr.create_group(tmp_path / "ä b.ZARR", zarr_format=zarr_format)
+    channels = [{"label": "DAPI", "color": "0000FF", "window": {"start": 5, "end": 90}}, {}]
+    fill(root, omero={"channels": channels})
+    describe(root.create_group("labels"), labels=["cells"])
+    fill(root.create_group("labels/cells"), PIXELS[:, :1] % 3, **{"image-label": {}})
+    image, labels = io.read(tmp_path / "ä b.ZARR")
+    assert (image.axes, image.spacing, image.origin) == ("TCYX", (30, 0.5, 0.25), (0, 7, 9))
+    assert image.units == ("s", "µm", "µm")
+    assert (image.channel_names[0], image.colormaps[0]) == ("DAPI", "#0000ff")
+    assert image.display_ranges == ((5, 90), None)
+    np.testing.assert_array_equal(pickle.loads(pickle.dumps(image.data)), PIXELS)
+    np.testing.assert_array_equal(image.levels[0], PIXELS[..., ::2, ::2])
+    assert labels.kind == "labels"
+    assert_pixels(labels, PIXELS[:, :1] % 3)
+
+
+def test_series_and_plates(tmp_path):
+    root = zarr.create_group(tmp_path / "series.zarr")
+    describe(root, **{"bioformats2raw.layout": 3})
+    for number in (10, 2):
+        fill(root.create_group(str(number)), PIXELS * 0 + number)
+    assert [image.data.max() for image in io.read(tmp_path / "series.zarr")] == [2, 10]
+    root = zarr.create_group(tmp_path / "plate.zarr")
+    describe(root, plate={"wells": [{"path": "B/3"}]})
+    describe(root.create_group("B/3"), well={"images": [{"path": "0"}]})
+    fill(root.create_group("B/3/0"))
+    assert [image.name for image in io.read(tmp_path / "plate.zarr")] == ["plate B/3 0"]
+
+
+def test_damaged_stores(tmp_path):
+    path = tmp_path / "a.zarr"
+    root = zarr.create_group(path)
+    assert_refused(path, "no OME-Zarr image")
+    fill(root)
+    (path / "s2/c/0/0/0/0").write_bytes(b"cut")
+    assert_refused(path, "damaged")
+    root.create_array("s2", shape=(10**6,) * 4, chunks=(1, 1, 4, 4), dtype="u2", overwrite=True)
+    assert_refused(path, "over the limit")
+    (path / "zarr.json").write_text("{")
+    assert_refused(path, "damaged")
