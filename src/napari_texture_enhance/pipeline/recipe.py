@@ -84,7 +84,7 @@ class Recipe:
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write the recipe as JSON. An older file survives a failed write."""
-        target = Path(path)
+        target = Path(path).expanduser()
         partial = target.with_name(f".{target.name}.{os.getpid()}.partial")
         try:
             partial.write_text(json.dumps(self.to_dict(), indent=2) + "\n", encoding="utf-8")
@@ -99,7 +99,7 @@ class Recipe:
     def load(cls, path: str | os.PathLike[str]) -> "Recipe":
         """Read a recipe in UTF-8, UTF-16 or UTF-32, with or without a byte-order mark."""
         try:
-            with Path(path).open("rb") as file:
+            with Path(path).expanduser().open("rb") as file:
                 raw = file.read(_LARGEST_FILE)
             return cls.from_dict(json.loads(raw, object_pairs_hook=_without_repeats))
         except OSError as error:
@@ -107,13 +107,24 @@ class Recipe:
         except UnicodeDecodeError:
             problem = "it is not Unicode text. Choose a recipe file, or save it as UTF-8."
         except json.JSONDecodeError as error:
-            problem = (
-                f"it is not valid JSON at line {error.lineno}, column {error.colno} "
-                f"({error.msg}). Mend that place, or save the recipe again from the viewer."
-            )
+            problem = _syntax_problem(error)
         except InputError as error:
             problem = str(error)
+        except (ValueError, RecursionError, OverflowError):
+            problem = "it holds an absurd number or nesting. Save it again from the viewer."
         raise InputError(f"Cannot use the recipe {os.fspath(path)}: {problem}")
+
+
+def _syntax_problem(error: json.JSONDecodeError) -> str:
+    if not error.doc.strip():
+        return "the file is empty. Save the recipe again from the viewer."
+    line = error.doc.split("\n")[error.lineno - 1]
+    near = line[max(0, error.colno - 30) : error.colno + 30].strip()
+    return (
+        f"it is not valid JSON at line {error.lineno}, column {error.colno}, near {near!r} "
+        f"({error.msg}). JSON takes straight double quotes, no comments and no comma after a last "
+        "entry. Mend that place, or save the recipe again from the viewer."
+    )
 
 
 def _checked_range(value: Any) -> tuple[float, float]:
@@ -129,8 +140,11 @@ def _checked_range(value: Any) -> tuple[float, float]:
 
 
 def _check_version(version: Any) -> None:
-    if type(version) is not int or version < 1:
-        raise InputError(f'"version" must be the number {FORMAT_VERSION}, not {version!r}.')
+    # Some tools write every number with a decimal point.
+    if type(version) not in (int, float) or version < 1 or version % 1:
+        raise InputError(
+            f'"version" must be the number {FORMAT_VERSION}, without quotes, not {version!r}.'
+        )
     if version > FORMAT_VERSION:
         raise InputError(
             f"The recipe has format version {version} and this release reads up to "
