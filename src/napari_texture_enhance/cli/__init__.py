@@ -8,7 +8,8 @@ from typing import Annotated
 
 import typer
 
-from napari_texture_enhance.cli.view import view
+from napari_texture_enhance.cli import run, view
+from napari_texture_enhance.cli.display import printable
 from napari_texture_enhance.errors import InputError
 
 USAGE_ERROR = 2
@@ -20,11 +21,12 @@ def main(arguments: Sequence[str] | None = None) -> int:
         sys.stdout.reconfigure(errors="backslashreplace")  # A file's name never stops a run.
     app = typer.Typer(add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False)
     app.callback()(_top)
-    app.command()(view)
+    app.command()(view.view)
+    app.command(no_args_is_help=True)(run.run)
     try:
         app(list(sys.argv[1:] if arguments is None else arguments), prog_name="texture-enhance")
     except InputError as error:
-        print(f"Error: {error}", file=sys.stderr)
+        print("Error:", "\n".join(map(printable, str(error).splitlines())), file=sys.stderr)
         return USAGE_ERROR
     except SystemExit as stop:
         return int(stop.code or 0)

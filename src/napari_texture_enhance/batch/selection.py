@@ -1,0 +1,182 @@
+"""Which part of a file to enhance, and how to read its axes."""
+
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from napari_texture_enhance.errors import InputError, unknown_name
+from napari_texture_enhance.io.model import Image, spaced
+
+Index = tuple[int | slice, ...]
+_PER_CHANNEL = ("channel_names", "display_ranges", "colormaps")
+
+
+@dataclass(frozen=True)
+class Selection:
+    """Applied in the order of the fields. Numbers count from 0."""
+
+    series: int | None = None
+    channel: int | None = None
+    """Picking a channel removes the `C` axis."""
+    axes: str | None = None
+    spacing: tuple[float, ...] | None = None
+    select: Index = ()
+    """A NumPy index into the leading axes."""
+
+    def __post_init__(self) -> None:
+        for letter in (self.axes or "").upper():
+            if letter not in "TZCYXSQ":
+                raise unknown_name("axis letter", letter, "TZCYXSQ")
+
+    def chosen_series(self, available: list[int]) -> list[int]:
+        if not available:
+            raise InputError("It holds only labels. Choose a file with an image.")
+        if self.series is None:
+            return available
+        if self.series not in available:
+            numbers = ", ".join(map(str, available))
+            raise InputError(f"It has no image series {self.series}. Choose from: {numbers}.")
+        return [self.series]
+
+    def apply(self, image: Image, mask: Image | None) -> tuple[Image, Any]:
+        """The chosen part of the image, and the same part of the mask."""
+        if self.channel is not None:
+            if not 0 <= self.channel < image.size("C"):
+                raise InputError(
+                    f"It has no channel {self.channel}. Choose from 0 to {image.size('C') - 1}."
+                )
+            if "C" in image.axes:
+                image = _part(image, (slice(None),) * image.axes.index("C") + (self.channel,))
+        if self.axes and self.axes.upper() != image.axes:
+            image = _relabelled(image, self.axes.upper())
+        if self.spacing:
+            image = replace(image, spacing=self.spacing, view={})
+        region = None if mask is None else _aligned(mask, image)
+        if not self.select:
+            return image, region
+        part = _part(image, self.select)
+        if region is not None:
+            picks = [p for p, axis in zip(self.select, image.axes, strict=False) if axis != "S"]
+            whole = {True: 0, False: slice(None)}
+            region = region[
+                tuple(
+                    pick if length > 1 else whole[isinstance(pick, int)]
+                    for pick, length in zip(picks, region.shape, strict=False)
+                )
+            ]
+        return part, region
+
+
+def parse_index(text: str) -> Index:
+    """`"3,10:20"` as `(3, slice(10, 20))`."""
+
+    def parse(part: str) -> int | slice:
+        if ":" not in part:
+            return int(part)
+        return slice(*(int(end) if end.strip() else None for end in part.split(":")))
+
+    try:
+        return tuple(map(parse, text.split(","))) if text.strip() else ()
+    except (ValueError, TypeError):
+        raise InputError(
+            f"Cannot understand the selection {text!r}. Give a number or start:stop for each "
+            "leading axis, such as 3,10:20."
+        ) from None
+
+
+def format_index(index: Index) -> str:
+    def format_one(pick: int | slice) -> str:
+        if not isinstance(pick, slice):
+            return str(pick)
+        ends = (pick.start, pick.stop, pick.step)[: 2 if pick.step is None else 3]
+        return ":".join("" if end is None else str(end) for end in ends)
+
+    return ",".join(map(format_one, index))
+
+
+def _relabelled(image: Image, axes: str) -> Image:
+    """Each axis keeps its step, and its unit unless it changes between time and space."""
+    bare = Image(image.data, axes)
+    pairs = [(o, n) for o, n in zip(image.axes, bare.axes, strict=True) if n in spaced(bare.axes)]
+    olds = [old if (old == "T") == (new == "T") else "Q" for old, new in pairs]
+    same_space = all(axes.find(axis) == image.axes.find(axis) for axis in "ZYX")
+    same_channels = axes.find("C") == image.axes.find("C")
+    changes: dict[str, Any] = {} if same_channels else dict.fromkeys(_PER_CHANNEL, ())
+    changes |= {} if same_space else {"affine": None, "header": None}
+    return replace(image, axes=axes, view={}, **_geometry(image, olds), **changes)
+
+
+def _geometry(image: Image, axes: list[str]) -> dict[str, Any]:
+    return {
+        "spacing": tuple(image.step(axis)[0] for axis in axes),
+        "units": tuple(image.step(axis)[1] for axis in axes),
+        "origin": tuple(image.start(axis) for axis in axes),
+    }
+
+
+def _part(image: Image, index: Index) -> Image:
+    """A part of the image that stays where it was in space and time."""
+    picks = _resolved(image, index)
+    axes = "".join(a for a, pick in zip(image.axes, picks, strict=True) if isinstance(pick, range))
+    spans = {
+        axis: pick if isinstance(pick, range) else range(pick, pick + 1)
+        for axis, pick in zip(image.axes, picks, strict=True)
+    }
+    kept = spaced(axes)
+    changes = _geometry(image, list(kept))
+    changes["spacing"] = tuple(image.step(a)[0] * spans[a].step for a in kept)
+    changes["origin"] = tuple(image.start(a) + image.step(a)[0] * spans[a].start for a in kept)
+    if "C" in spans:
+        for name in _PER_CHANNEL:
+            values = getattr(image, name)
+            changes[name] = tuple(values[c] for c in spans["C"] if c < len(values))
+    if image.affine is not None:
+        moved = [spans.get(axis, range(1)) for axis in "XYZ"]
+        within = np.diag([*(float(span.step) for span in moved), 1.0])
+        within[:3, 3] = [span.start for span in moved]
+        changes["affine"] = image.affine @ within
+    # The header describes every frame of the source, so it no longer fits.
+    return replace(
+        image, data=image.data[index], axes=axes, levels=(), view={}, header=None, **changes
+    )
+
+
+def _resolved(image: Image, index: Index) -> list[int | range]:
+    shape = tuple(image.data.shape)
+    whole = (*index, *(slice(None),) * (len(shape) - len(index)))
+    try:
+        picks = [range(length)[pick] for length, pick in zip(shape, whole, strict=True)]
+    except (IndexError, ValueError):
+        picks = []
+    if not picks or not all(
+        len(pick) > 0 and pick.step > 0 if isinstance(pick, range) else axis not in "YX"
+        for axis, pick in zip(image.axes, picks, strict=True)
+    ):
+        raise InputError(
+            f"The selection {format_index(index)} does not fit axes {image.axes} of shape "
+            f"{shape}. Count from 0, and keep Y and X."
+        )
+    return picks
+
+
+def _aligned(mask: Image, image: Image) -> Any:
+    """The mask with the image's axes apart from S, each at full length or 1 long."""
+    region, letters = mask.data != 0, mask.axes.replace("S", "")
+    if "S" in mask.axes:  # Painted in colour. Alpha says nothing about the region.
+        colours = np.moveaxis(region, mask.axes.index("S"), 0)
+        region = colours[: 1 if mask.size("S") == 2 else 3].any(axis=0)
+    axes = image.axes.replace("S", "")
+    shape = tuple(n for axis, n in zip(image.axes, image.data.shape, strict=True) if axis != "S")
+    if "".join(axis for axis in axes if axis in letters) == letters:
+        region = region[tuple(slice(None) if axis in letters else None for axis in axes)]
+    region = region[(None,) * (len(axes) - region.ndim)]
+    if region.ndim > len(shape) or any(
+        own not in (1, full) or (axis in "YX" and own != full)
+        for axis, own, full in zip(axes, region.shape, shape, strict=True)
+    ):
+        raise InputError(
+            f"The mask has shape {tuple(mask.data.shape)} and the image {shape} ({axes}). "
+            "Give a mask of the same shape, or of one plane."
+        )
+    return region

@@ -1,0 +1,174 @@
+"""Nothing is lost, nothing half-made looks finished, and nothing is done twice."""
+
+import errno
+import os
+import signal
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+from numpy.testing import assert_array_equal
+
+import napari_texture_enhance as nte
+from napari_texture_enhance import io
+from napari_texture_enhance.batch import task
+from napari_texture_enhance.batch.job import BatchJob
+from napari_texture_enhance.batch.runner import run_batch
+from napari_texture_enhance.batch.time_left import TimeLeft
+from napari_texture_enhance.pipeline.progress import Monitor
+
+RESULT = Path("out/a_enhanced.ome.tif")
+
+
+def test_a_rerun_does_not_even_read_what_is_done(make, command, summary, monkeypatch):
+    make("job/in/a.tif")
+    command("job/in -o job/out")
+    [first] = summary("job/out")
+    Path("job").rename("moved")
+    monkeypatch.setattr(io, "read", None)
+    assert "1 up to date." in command("moved/in -o moved/out")
+    assert summary("moved/out") == [first | {"status": "skipped"}]
+    assert (first["shape"], first["dtype"], first["converged"]) == ("24x32", "uint16", "True")
+
+
+def test_a_rerun_makes_only_what_is_missing(make, command):
+    make("a.tif")
+    command("a.tif -o out --outputs enhanced,cartoon")
+    RESULT.unlink()
+    assert "3 written, 1 up to date." in command("a.tif -o out --outputs all")
+
+
+@pytest.mark.parametrize("change", ["recipe", "input", "mask", "selection", "output", "record"])
+def test_after_a_change_the_older_output_goes_only_on_request(make, command, pixels, change):
+    make("a.tif"), make("mask.tif")
+    words = "a.tif -o out --mask mask.tif"
+    command(words)
+    words += {"recipe": " --max-gain 2", "selection": " --select 0:20"}.get(change, "")
+    if change in ("input", "mask", "output"):
+        make({"input": "a.tif", "mask": "mask.tif", "output": RESULT}[change])
+    if change == "record":
+        next(Path("out/.texture-enhance").iterdir()).write_text('{"input": ')
+    older = RESULT.read_bytes()
+    assert "--overwrite" in command(words, 1)
+    assert RESULT.read_bytes() == older
+    assert "1 written." in command(f"{words} --overwrite")
+    command(words.replace("-o out", "-o fresh.tif"))
+    assert_array_equal(pixels(RESULT), pixels("fresh.tif"))
+
+
+def test_a_store_is_replaced_whole_and_a_foreign_folder_never(make, command, pixels):
+    data = make("a.tif")
+    command("a.tif -o b.zarr --outputs all")
+    command("a.tif -o b.zarr --max-gain 2 --overwrite")
+    assert len(io.read("b.zarr")) == 1
+    assert_array_equal(
+        pixels("b.zarr"), nte.enhance(data, nte.TextureEqualization(max_gain=2)).enhanced
+    )
+    make("c.zarr/mine.tif")
+    assert "holds other files" in command("a.tif -o c.zarr --overwrite", 1)
+    assert Path("c.zarr/mine.tif").exists()
+
+
+@pytest.mark.parametrize(
+    ("words", "status"),
+    [
+        ("a.tif -o a.tif", 1),
+        ("a.tif -o sub/../a.tif", 1),
+        ("a.tif -o link.tif", 1),
+        ("a.tif -o mask.tif --mask mask.tif", 1),
+        ("a.tif a_enhanced.ome.tif -o .", 1),
+        ("s.zarr -o s.zarr", 1),
+        ("s.zarr -o s.zarr/0/out", 2),
+    ],
+)
+def test_an_input_is_never_replaced(make, command, words, status):
+    for name in ("a.tif", "mask.tif", "a_enhanced.ome.tif", "s.zarr"):
+        make(name)
+    os.link("a.tif", "link.tif")
+    before = {path: path.read_bytes() for path in Path().rglob("*") if path.is_file()}
+    said = command(f"{words} --overwrite", status)
+    assert ("is an input" if status == 1 else "not a folder for results") in said
+    assert {path: path.read_bytes() for path in before} == before
+
+
+def test_a_full_disk_publishes_none_of_a_set(make, command, listing, monkeypatch):
+    make("a.tif"), make("b.tif")
+    write = io.write
+
+    def until_full(path, *arguments, **options):
+        if path.name.startswith("a_texture"):
+            raise OSError(errno.ENOSPC, os.strerror(errno.ENOSPC))
+        write(path, *arguments, **options)
+
+    with monkeypatch.context() as patch:
+        patch.setattr(io, "write", until_full)
+        assert "free space" in command("a.tif b.tif -o out --outputs all", 1)
+    assert [name[0] for name in listing()] == ["b"] * 4
+    assert "4 written, 4 up to date." in command("a.tif b.tif -o out --outputs all")
+
+
+def test_a_fault_in_one_file_does_not_stop_the_others(make, command, listing, monkeypatch):
+    make("a.tif", (9, 9)), make("b.tif")
+    run = task.run
+    monkeypatch.setattr(task, "run", lambda d, *a, **k: run(d, *a, **k) if len(d) > 9 else 1 / 0)
+    assert "ZeroDivisionError" in command("a.tif b.tif -o out", 1)
+    assert listing() == ["b_enhanced.ome.tif"]
+
+
+@pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGTERM])
+def test_an_interrupted_run_tidies_up(make, command, listing, summary, monkeypatch, number):
+    make("a.tif"), make("b.tif"), make("c.tif")
+    write = io.write
+
+    def interrupted(path, *arguments, **options):
+        if path.name.startswith("b"):
+            signal.raise_signal(number)
+        write(path, *arguments, **options)
+
+    with monkeypatch.context() as patch:
+        patch.setattr(io, "write", interrupted)
+        assert "Run the same command again" in command("'*.tif' -o out", 130)
+    assert listing() == [RESULT.name]
+    assert [row["status"] for row in summary()] == ["done", "cancelled", "cancelled"]
+    assert "2 written, 1 up to date." in command("'*.tif' -o out")
+
+
+def test_a_killed_run_leaves_nothing_in_sight_and_a_rerun_finishes(make, command, listing):
+    make("a.tif"), make("b.tif")
+    # The worst moment: b's result is complete and recorded, but not yet in its place.
+    script = (
+        "import os, psutil\n"
+        "from napari_texture_enhance import cli, batch\n"
+        "atomic = batch.task.atomic\n"
+        "batch.task.atomic = lambda p: psutil.Process().kill() if p.name[0] == 'b' else atomic(p)\n"
+        "cli.main(['run', 'a.tif', 'b.tif', '-o', 'out'])"
+    )
+    assert subprocess.run([sys.executable, "-c", script]).returncode != 0
+    assert [name for name in listing() if name[0] != "."] == [RESULT.name]
+    assert len(listing()) == 2
+    assert "1 written, 1 up to date." in command("a.tif b.tif -o out")
+    assert listing() == [RESULT.name, "b_enhanced.ome.tif"]
+
+
+def test_progress_rises_to_the_end_over_the_work_that_is_left(make):
+    make("a.tif"), make("b.tif"), make("c.tif")
+    run_batch(BatchJob(["a.tif"], "out"))
+    fractions, starts = [], []
+
+    def on_start(label):
+        starts.append((label, round(fractions[-1], 2)))
+
+    run_batch(BatchJob(["*.tif"], "out"), Monitor(fractions.append), on_start)
+    assert starts == [("1/2 b.tif", 0), ("2/2 c.tif", 0.5)]
+    assert fractions == sorted(fractions) and fractions[-1] == pytest.approx(1)
+
+
+@pytest.mark.parametrize(
+    ("seconds", "text"),
+    [(1, ""), (10, "about 80 s left"), (60, "about 8 min left"), (600, "about 1 h 20 min left")],
+)
+def test_the_time_left_leaves_the_start_up_out(seconds, text):
+    time_left = TimeLeft(iter([500, 500 + seconds]).__next__)
+    assert time_left.text(0.1) == ""
+    assert time_left.text(0.2) == text
