@@ -70,6 +70,7 @@ def test_a_limited_texture_weight_bounds_what_each_pixel_adds():
 def test_noise_is_measured_beside_edges_and_as_it_grows(floor, growth):
     truth = np.kron(np.random.default_rng(0).uniform(10, 230, (10, 10)), np.ones((40, 40)))
     image = np.random.default_rng(1).normal(truth, np.sqrt(floor + growth * truth))
+    image[:, :100] = 255  # Saturated, and so free of noise.
     levels = np.array([30, 200])
     found = noise_module.estimate_noise([block(image)]).variance(levels)
     np.testing.assert_allclose(found, floor + growth * levels, rtol=0.15)

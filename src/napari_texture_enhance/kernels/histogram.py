@@ -7,7 +7,7 @@ from napari_texture_enhance.kernels.jit import kernel
 WHOLE_PIXEL = 1024
 """What one pixel counts for. Whole numbers add up alike in any order and any chunking."""
 
-_NOWHERE = 1 << 30
+_NOWHERE = np.int32(1 << 30)
 
 
 @kernel
@@ -19,9 +19,11 @@ def _level(value: float, per_level: np.float32) -> np.int32:
 def _neighbourhood_rows(
     cartoon: np.ndarray,
     valid: np.ndarray,
+    everywhere: np.ndarray,
     z: int,
     y: int,
     per_level: np.float32,
+    levels: np.int32,
     lowest: np.ndarray,
     highest: np.ndarray,
 ) -> None:
@@ -33,16 +35,12 @@ def _neighbourhood_rows(
     for k in range(max(z - 1, 0), min(z + 2, depth)):
         for j in range(max(y - 1, 0), min(y + 2, height)):
             row = cartoon[k, j]
-            if valid.size == 0:
-                for x in range(width):
-                    level = _level(row[x], per_level)
-                    low[x], high[x] = min(low[x], level), max(high[x], level)
-            else:
-                counts = valid[k, j]
-                for x in range(width):
-                    if counts[x]:
-                        level = _level(row[x], per_level)
-                        low[x], high[x] = min(low[x], level), max(high[x], level)
+            counts = valid[k, j] if valid.size else everywhere
+            for x in range(width):
+                level = _level(row[x], per_level)
+                inside = counts[x] & (level >= 0) & (level < levels)
+                low[x] = min(low[x], level if inside else _NOWHERE)
+                high[x] = max(high[x], level if inside else -_NOWHERE)
 
 
 @kernel
@@ -65,14 +63,15 @@ def add_weighted_histogram(
     adds `run_weights[n]` to each. An empty `valid` means that all pixels count. Pixels whose level
     lies outside the table are left out.
     """
-    levels = table.shape[2]
+    levels = np.int32(table.shape[2])
+    everywhere = np.ones(cartoon.shape[2], np.bool_)
     # Mark only the ends of each run of levels, and sum once at the end.
     ends = np.zeros((table.shape[0], table.shape[1], levels + 1), np.int64)
     lowest = np.empty(cartoon.shape[2] + 2, np.int32)
     highest = np.empty_like(lowest)
     for j in range(textured.shape[0]):
         y = top + j
-        _neighbourhood_rows(cartoon, valid, z, y, per_level, lowest, highest)
+        _neighbourhood_rows(cartoon, valid, everywhere, z, y, per_level, levels, lowest, highest)
         row, flags = cartoon[z, y, left:], textured[j]
         low, high = lowest[left:], highest[left:]
         row_table, row_ends = table[row_regions[j]], ends[row_regions[j]]
@@ -82,8 +81,8 @@ def add_weighted_histogram(
                 continue
             region = np.uint32(column_regions[i])
             row_table[region, np.uint32(level)] += WHOLE_PIXEL
-            first = max(min(low[i], low[i + 1], low[i + 2]), 0)
-            last = min(max(high[i], high[i + 1], high[i + 2]), levels - 1)
+            first = min(low[i], low[i + 1], low[i + 2])
+            last = max(high[i], high[i + 1], high[i + 2])
             weight = flags[i] * run_weights[np.uint32(last - first)]
             row_ends[region, np.uint32(first)] += weight
             row_ends[region, np.uint32(last + 1)] -= weight

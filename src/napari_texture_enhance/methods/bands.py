@@ -74,10 +74,12 @@ def from_bands(
     samples: tuple[int, ...] = (),
 ) -> np.ndarray:
     """An array of the core's shape, made band by band."""
+    if len(bands := bands_of(core)) == 1:
+        return np.ascontiguousarray(function(bands[0]), dtype).reshape(shape_of(core) + samples)
     out: np.ndarray = np.empty(shape_of(core) + samples, dtype)
 
     def fill(band: Band) -> None:
         out[band.out] = function(band)
 
-    each_band(fill, core, tick)
+    parallel_map(fill, bands, tick)
     return out

@@ -11,6 +11,7 @@ from typing import Any, ClassVar, Generic, Literal, Self, TypeVar
 import numpy as np
 
 from napari_texture_enhance.kernels.threads import Tick
+from napari_texture_enhance.methods.bands import Band
 from napari_texture_enhance.methods.parameters import validate
 
 WHITE = 255.0
@@ -94,7 +95,7 @@ class Steps(Generic[M]):
     volumetric: ClassVar[bool] = True
     """Works on volumes as well as planes."""
     decomposes: ClassVar[bool] = False
-    """`prepare` gives the cartoon, and `texture_map` works."""
+    """`prepare` gives the cartoon, and `textured` works."""
     enhances: ClassVar[bool] = True
     """`fit` and `apply` work."""
     has_curve: ClassVar[bool] = False
@@ -105,6 +106,11 @@ class Steps(Generic[M]):
     def __init__(self, method: M, frame: Frame) -> None:
         self.method = method
         self.frame = frame
+
+    @property
+    def working_bytes(self) -> int:
+        """`bytes_per_pixel`, for methods where it depends on the parameters."""
+        return self.bytes_per_pixel
 
     @property
     def colour(self) -> Colour:
@@ -136,6 +142,14 @@ class Steps(Generic[M]):
         return self
 
     @property
+    def calibration_key(self) -> Any:
+        """Equal for steps that can take over each other's calibration, by `calibrated_like`."""
+        return self.method
+
+    def calibrated_like(self, other: Self) -> Self:
+        return other
+
+    @property
     def preparation_key(self) -> Any:
         """Equal for steps whose `prepare` gives the same array, so that a preview can reuse it."""
         return self.method
@@ -152,9 +166,12 @@ class Steps(Generic[M]):
         raise NotImplementedError
 
     def apply(self, block: Block, model: np.ndarray, tick: Tick) -> np.ndarray:
-        """The enhanced core, as float32 on the working scale. The pipeline clips it."""
+        """The enhanced core, as float32 on the working scale. The pipeline clips it.
+
+        Unless the method needs the whole frame, the core is one band of the block at a time.
+        """
         raise NotImplementedError
 
-    def texture_map(self, block: Block) -> np.ndarray:
-        """Which pixels of the core are texture."""
+    def textured(self, block: Block, band: Band) -> np.ndarray:
+        """Which pixels of a band are texture."""
         raise NotImplementedError

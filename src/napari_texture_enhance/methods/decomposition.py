@@ -10,9 +10,10 @@ import numpy as np
 
 from napari_texture_enhance.errors import InputError
 from napari_texture_enhance.kernels.flow import flow, flow_reach
+from napari_texture_enhance.kernels.pixels import above_threshold
 from napari_texture_enhance.kernels.primal_dual import minimise
 from napari_texture_enhance.kernels.threads import Tick
-from napari_texture_enhance.methods.bands import Band, from_bands
+from napari_texture_enhance.methods.bands import Band
 from napari_texture_enhance.methods.base import Block, Colour, Method, Prepared, Steps
 from napari_texture_enhance.methods.noise import Noise, estimate_noise, with_correlation
 from napari_texture_enhance.methods.parameters import parameter, with_default
@@ -139,9 +140,12 @@ S = TypeVar("S", bound=Splitting)
 class DecompositionSteps(Steps[S]):
     decomposes = True
     enhances = False
-    bytes_per_pixel = 28
 
     noise = Noise()
+
+    @property
+    def working_bytes(self) -> int:
+        return 12 if self.method.solver == "flow" else 12 * len(self.frame.shape)
 
     @property
     def unit(self) -> float:
@@ -189,6 +193,22 @@ class DecompositionSteps(Steps[S]):
         return steps
 
     @property
+    def calibration_key(self) -> Any:
+        method = self.method
+        if method.fidelity == "auto":
+            return method
+        return method.colour, method.noise_threshold > 0, method.coarse_grain
+
+    def calibrated_like(self, other: Self) -> Self:
+        steps = self.changed(
+            fidelity=other.method.fidelity
+            if self.method.fidelity == "auto"
+            else self.method.fidelity
+        )
+        steps.noise = other.noise
+        return steps
+
+    @property
     def preparation_key(self) -> Any:
         method = self.method
         if method.solver == "flow":
@@ -199,7 +219,7 @@ class DecompositionSteps(Steps[S]):
     def prepare(self, block: Block, tick: Tick) -> Prepared:
         method, spacing = self.method, self.frame.spacing
         if method.solver == "flow":
-            options = {"steps": method.steps, "unit": self.flow_unit}
+            options: dict[str, Any] = {"steps": method.steps, "unit": self.flow_unit}
             cartoon = flow(block.image, method.fidelity, spacing=spacing, tick=tick, **options)
             return Prepared(cartoon, method.steps)
         options = {"tolerance": method.tolerance, "max_iterations": method.max_iterations}
@@ -208,14 +228,13 @@ class DecompositionSteps(Steps[S]):
         )
 
     def textured(self, block: Block, band: Band) -> np.ndarray:
-        """The texture map of one band."""
-        cartoon = block.kept[band.at]
-        size = np.abs(block.image[band.at] - cartoon)
-        found = size > np.float32(self.method.threshold * self.unit)
-        if self.method.noise_threshold:
-            size /= np.float32(self.method.noise_threshold)
-            found &= size * size > self.noise.variance(cartoon)
-        return found
-
-    def texture_map(self, block: Block) -> np.ndarray:
-        return from_bands(lambda band: self.textured(block, band), block.core, bool)
+        image, margin = block.image[band.at], self.method.noise_threshold**2
+        limits = (
+            self.method.threshold * self.unit,
+            margin * self.noise.floor,
+            margin * self.noise.growth,
+        )
+        found = above_threshold(
+            image.ravel(), block.kept[band.at].ravel(), *map(np.float32, limits)
+        )
+        return found.reshape(image.shape)

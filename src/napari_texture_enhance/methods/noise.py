@@ -10,6 +10,9 @@ from napari_texture_enhance.methods.structure import WHITE_SHARES, detail_bands
 
 _PATCH = 6
 _FEWEST_PATCHES = 8
+_AGREEMENT, _NEAR_BEST = 0.5, 0.015
+# A few groups of edges must not pass for noise that grows.
+_COST_OF_GROWTH = 0.03
 _GROUPS, _SMALLEST_SHARE = 12, 0.002
 # The lower quartile of a patch's energy resists structure. This is its value for unit noise.
 _QUARTILE_OF_UNIT_NOISE = 0.698
@@ -32,8 +35,10 @@ class Noise:
 
 
 def _quantile(values: np.ndarray, share: float) -> np.ndarray:
-    # Without interpolation, repeating a frame changes nothing.
-    return np.quantile(values, share, axis=-1, method="inverted_cdf")
+    """A quantile, steadied by averaging those around it. Repeating a frame does not change it."""
+    ordered = np.sort(values, axis=-1)
+    ranks = share * np.linspace(0.6, 1.4, 16) * values.shape[-1]
+    return ordered[..., ranks.astype(int)].mean(axis=-1, dtype=float)
 
 
 def _planes(samples: list[Block]) -> Iterator[tuple[np.ndarray, np.ndarray | None]]:
@@ -81,13 +86,21 @@ def estimate_noise(samples: list[Block]) -> Noise:
 
 
 def _fit(level: np.ndarray, variance: np.ndarray, weight: np.ndarray) -> tuple[float, float]:
-    """The line of least relative error with no negative term."""
-    weight = weight / (variance + 0.1 * variance.mean() + 1e-6) ** 2
-    mean_level, mean_variance = (np.average(v, weights=weight) for v in (level, variance))
-    spread = np.average((level - mean_level) ** 2, weights=weight)
-    slope = np.average((level - mean_level) * variance, weights=weight) / max(spread, 1e-6)
-    growth = float(np.clip(slope, 0, mean_variance / max(mean_level, 1e-6)))
-    return max(float(mean_variance - growth * mean_level), 0.0), growth
+    """The line with no negative term that most groups agree on.
+
+    Groups of edges lie far above it and saturated ones far below, so each error is bounded.
+    """
+    slopes = np.append(0, np.geomspace(1e-3, 10, 60))[:, np.newaxis]
+    floors = np.log(variance + 1e-12) - np.log1p(slopes * level)
+    # Each slope is tried through each group, and each line is then centred on its supporters.
+    errors = floors[:, np.newaxis, :] - floors[:, :, np.newaxis]
+    support = weight * np.maximum(1 - (errors / _AGREEMENT) ** 2, 0) ** 2
+    centred = np.exp((support * floors[:, np.newaxis]).sum(axis=-1) / support.sum(axis=-1))
+    score = support.sum(axis=-1) * (1 - _COST_OF_GROWTH * np.log1p(slopes * WHITE))
+    # The near-best lines are blended, so that one changed pixel cannot flip the choice.
+    vote = np.exp((score / score.max() - 1) / _NEAR_BEST)
+    floor, growth = (np.average(term, weights=vote) for term in (centred, centred * slopes))
+    return float(floor), float(growth)
 
 
 def with_correlation(noise: Noise, samples: list[Block]) -> Noise:

@@ -8,6 +8,7 @@ from typing import Self
 import numpy as np
 
 from napari_texture_enhance.kernels.histogram import WHOLE_PIXEL, add_weighted_histogram
+from napari_texture_enhance.kernels.pixels import boost_detail, mute_grain
 from napari_texture_enhance.kernels.threads import Tick, parallel_map
 from napari_texture_enhance.methods.bands import Band, bands_of, each_band, from_bands
 from napari_texture_enhance.methods.base import WHITE, Block, Tally
@@ -30,23 +31,6 @@ _ALL_VALID = np.empty((0, 0, 0), bool)
 
 def _as_volume(array: np.ndarray) -> np.ndarray:
     return array if array.ndim == 3 else array[np.newaxis]
-
-
-def _boosted(picture: np.ndarray, detail: np.ndarray, boost: float) -> np.ndarray:
-    """`picture + boost * detail`, eased off before it reaches black or white.
-
-    The boost goes round the curve, which is flattest in the highlights, and follows brightness as
-    the eye's sense of contrast does.
-    """
-    change = boost * detail * (0.5 + picture * np.float32(1.5 / WHITE))
-    room = np.where(change > 0, WHITE - picture, picture)
-    return picture + change * room / np.sqrt(room * room + change * change + np.float32(1e-12))
-
-
-def _muted(after: np.ndarray, before: np.ndarray, share: float) -> np.ndarray:
-    """`share` of the grain where the curve leaves it as it was, and less where it amplifies it."""
-    kept = share * np.abs(before)
-    return after * kept / (kept + (1 - share) * np.abs(after) + np.float32(1e-12))
 
 
 class TextureSteps(DecompositionSteps[TextureEqualization]):
@@ -189,21 +173,19 @@ class TextureSteps(DecompositionSteps[TextureEqualization]):
             def toned(values: np.ndarray) -> np.ndarray:
                 return regions.apply(model, values, block, band)
 
-            if gain == grain == 1:
-                return toned(block.image[band.at])
-            image, cartoon = block.image[band.at], block.kept[band.at]
             if gain == 0:
-                return toned(cartoon)
-            output = toned(image)
-            detail = self._structure(block, band) if gain > 1 or grain < 1 else np.float32(0)
+                return toned(block.kept[band.at])
+            output = toned(block.image[band.at])
+            detail = self._structure(block, band) if gain > 1 or grain < 1 else output
             if grain < 1:
-                clean = cartoon + detail
-                calm = toned(clean)
-                output = calm + _muted(output - calm, image - clean, grain)
+                clean = block.kept[band.at] + detail
+                image, calm = block.image[band.at].ravel(), toned(clean).ravel()
+                mute_grain(output.ravel(), calm, image, clean.ravel(), np.float32(grain))
             if gain < 1:
-                output = gain * output + (1 - gain) * toned(cartoon)
-            elif gain > 1:
-                output = _boosted(output, detail, gain - 1)
+                return gain * output + (1 - gain) * toned(block.kept[band.at])
+            if gain > 1:
+                # The boost goes round the curve, which is flattest in the highlights.
+                boost_detail(output.ravel(), detail.ravel(), np.float32(gain - 1))
             return output
 
         return from_bands(enhance, block.core, tick=tick)

@@ -8,6 +8,7 @@ import tempfile
 import threading
 import uuid
 import weakref
+from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
@@ -15,6 +16,7 @@ import numpy as np
 
 from napari_texture_enhance.errors import InputError
 from napari_texture_enhance.methods.base import Prepared
+from napari_texture_enhance.pipeline.pieces import Value
 from napari_texture_enhance.pipeline.progress import Monitor
 from napari_texture_enhance.pipeline.working import Working
 
@@ -25,6 +27,10 @@ _SPARE_DISK_BYTES = 1 << 30
 
 class Cache:
     """Keeps nothing. A miss is never an error: the block is solved again."""
+
+    def recall(self, name: str, key: Any, compute: Callable[[], Value]) -> Value:
+        """What `compute` gives, from an earlier run with the same key if this cache spans runs."""
+        return compute()
 
     def prepared(self, working: Working, monitor: Monitor) -> Kept:
         piece, setting = working.piece, working.setting
@@ -50,12 +56,18 @@ class MemoryCache(Cache):
         self._kept: dict[Any, tuple[Any, Kept]] = {}
         self._lock = threading.Lock()
 
+    def recall(self, name: str, key: Any, compute: Callable[[], Value]) -> Value:
+        value: Any = self._load(name, key)
+        if value is None:
+            self._store(name, key, value := compute())
+        return value
+
     def _load(self, place: Any, key: Any) -> Kept | None:
         with self._lock:
             found, kept = self._kept.get(place, (None, None))
         return kept if found == key else None
 
-    def _store(self, place: Any, key: Any, kept: Kept) -> None:
+    def _store(self, place: Any, key: Any, kept: Any) -> None:
         with self._lock:
             self._kept[place] = key, kept
 

@@ -34,7 +34,7 @@ class EagerSource:
             "Pass a Dask or Zarr array, such as dask.array.from_array(image), and write the lazy "
             "result with io.write; or use `texture-enhance run`, which does both."
         )
-        frame_bytes = self.data.size / frames * steps.bytes_per_pixel
+        frame_bytes = self.data.size / frames * steps.working_bytes
         if steps.whole_frame:
             memory.require(frame_bytes, "One plane", memory.whole_frame_remedy(title))
         memory.require(self.data.size * kept + at_once * frame_bytes, "This image", remedy)
@@ -67,10 +67,14 @@ class EagerSource:
             yield from parallel_map(of_frame, range(start, min(start + batch, len(indices))))
 
     def outputs(
-        self, setting_of: SettingOf, halo: tuple[int, ...], cache: Cache, monitor: Monitor
+        self,
+        types: dict[str, np.dtype],
+        setting_of: SettingOf,
+        halo: tuple[int, ...],
+        cache: Cache,
+        monitor: Monitor,
     ) -> dict[str, np.ndarray]:
         layout = self.layout
-        types = output_types(setting_of(layout.indices()[0]).steps, self.dtype)
         arrays = {
             name: np.empty(layout.shape + sample_shape(name, layout.samples), dtype)
             for name, dtype in types.items()

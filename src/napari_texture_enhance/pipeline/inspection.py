@@ -28,14 +28,20 @@ class Histograms:
 
 
 def _job(
-    plane: Any, recipe: Recipe, axes: str | None, mask: Any, monitor: Monitor, **changes: Any
+    plane: Any,
+    recipe: Recipe,
+    axes: str | None,
+    mask: Any,
+    padding: float | None,
+    monitor: Monitor,
+    **changes: Any,
 ) -> Job:
     """A measured job with one curve. Other methods are shown the default equalisation."""
     own = isinstance(recipe.method, TextureEqualization)
     method = recipe.method if own else TextureEqualization()
     method = dataclasses.replace(method, **{"region_size": None, **changes})
     recipe = Recipe(method, in_range=recipe.in_range)
-    return measured_job(np.asarray(plane), recipe, axes, None, mask, None, monitor.silent())[0]
+    return measured_job(np.asarray(plane), recipe, axes, None, mask, padding, monitor.silent())[0]
 
 
 def histograms(
@@ -44,10 +50,11 @@ def histograms(
     axes: str | None = None,
     mask: Any = None,
     monitor: Monitor | None = None,
+    padding: float | None = None,
 ) -> Histograms:
     """The histograms that lead to a plane's global curve."""
     monitor = monitor or Monitor()
-    job = _job(plane, recipe, axes, mask, monitor)
+    job = _job(plane, recipe, axes, mask, padding, monitor)
     job.calibrate(monitor.part(0, 0.3))
 
     def count(piece: Any, setting: Any, part: Monitor) -> np.ndarray:
@@ -77,10 +84,11 @@ def entropy_by_fidelity(
     axes: str | None = None,
     mask: Any = None,
     monitor: Monitor | None = None,
+    padding: float | None = None,
 ) -> tuple[np.ndarray, np.ndarray]:
     """The grid of fidelities and the entropies that the automatic choice compares."""
     monitor = monitor or Monitor()
-    job = _job(plane, recipe, axes, mask, monitor, fidelity="auto")
+    job = _job(plane, recipe, axes, mask, padding, monitor, fidelity="auto")
     samples = next(job.samples(monitor.silent()))
     assert isinstance(job.steps, TextureSteps)
     steps = job.steps.changed(fidelity=FIDELITY_GRID[0]).calibrated(samples, monitor)

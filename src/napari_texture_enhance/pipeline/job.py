@@ -44,11 +44,12 @@ def _gather(cache: Cache, piece: Piece, setting: Setting, monitor: Monitor) -> _
 class Job:
     """Decides each group's `Setting`. Call the passes in the order in which they stand."""
 
-    def __init__(self, source: Source, recipe: Recipe, steps: Steps[Any]) -> None:
+    def __init__(self, source: Source, recipe: Recipe, steps: Steps[Any], earlier: Cache) -> None:
         self.source, self.recipe, self.steps = source, recipe, steps
         self.grouping = Grouping(source.layout, recipe.frames, recipe.window)
         self.settings = dict.fromkeys(self.grouping.members, Setting(steps))
         self.iterations, self.converged = 0, True
+        self._earlier = earlier
         self._blank: set[Index] = set()
         self._families = [
             (groups, [index for group in groups for index in self.grouping.members[group]])
@@ -75,7 +76,12 @@ class Job:
             found = find_padding(self.source, families, monitor.silent())
         for (groups, _), value in zip(self._families, found, strict=True):
             self._change(groups, padding=tuple({v for v in (padding, value) if v is not None}))
-        surveyed = self._survey(monitor)
+        key = (
+            self.source.layout,
+            [self.setting_of(frames[0]).padding for _, frames in self._families],
+            self._families,
+        )
+        surveyed = self._earlier.recall("survey", key, lambda: self._survey(monitor))
         if any(s.padding for s in self.settings.values()) and merged(surveyed.values()).is_empty:
             self._change(list(self.settings), padding=())  # It is all that there is.
             surveyed = self._survey(monitor)
@@ -118,10 +124,20 @@ class Job:
     def calibrate(self, monitor: Monitor) -> None:
         """Choose the automatic parameters."""
         count = len(self._families)
-        for k, samples in enumerate(self.samples(monitor.silent())):
-            if samples:
-                steps = self.steps.calibrated(samples, monitor.part(k / count, (k + 1) / count))
-                self._change(self._families[k][0], steps=steps)
+
+        def calibrated() -> list[Steps[Any]]:
+            return [
+                self.steps.calibrated(samples, monitor.part(k / count, (k + 1) / count))
+                if samples
+                else self.steps
+                for k, samples in enumerate(self.samples(monitor.silent()))
+            ]
+
+        scales = [(setting.in_range, setting.padding) for setting in self.settings.values()]
+        key = self.source.layout, self._families, scales, self.steps.calibration_key
+        found = self._earlier.recall("calibration", key, calibrated)
+        for (groups, _), steps in zip(self._families, found, strict=True):
+            self._change(groups, steps=self.steps.calibrated_like(steps))
 
     def gather(self, cache: Cache, monitor: Monitor) -> dict[Group, np.ndarray]:
         """Solve every piece, and sum the statistics of each group as `table[colour, ...]`."""

@@ -22,7 +22,7 @@ from napari_texture_enhance.pipeline import memory
 from napari_texture_enhance.pipeline.axes import Index, Layout
 from napari_texture_enhance.pipeline.cache import Cache
 from napari_texture_enhance.pipeline.chunks import active_client, each_computed
-from napari_texture_enhance.pipeline.outputs import output_types, render, sample_shape
+from napari_texture_enhance.pipeline.outputs import render, sample_shape
 from napari_texture_enhance.pipeline.pieces import Piece, Setting, SettingOf, Value, Window
 from napari_texture_enhance.pipeline.progress import Monitor
 from napari_texture_enhance.pipeline.tiling import BLOCK_SETTING, Chunks, block_chunks
@@ -104,7 +104,7 @@ class LazySource:
         at_once = min(math.prod(map(len, chunks)), thread_count())
         remedy = f"Raise the fidelity, or lower Dask's setting {BLOCK_SETTING}."
         memory.require(
-            at_once * pixels * max(self.layout.samples, 1) * (steps.bytes_per_pixel + 8),
+            at_once * pixels * max(self.layout.samples, 1) * (steps.working_bytes + 8),
             "Working on this image",
             memory.whole_frame_remedy(title) if self._whole_frame else remedy,
         )
@@ -176,13 +176,17 @@ class LazySource:
         return itertools.chain.from_iterable(each_computed(tasks, monitor))
 
     def outputs(
-        self, setting_of: SettingOf, halo: tuple[int, ...], cache: Cache, monitor: Monitor
+        self,
+        types: dict[str, np.dtype],
+        setting_of: SettingOf,
+        halo: tuple[int, ...],
+        cache: Cache,
+        monitor: Monitor,
     ) -> dict[str, da.Array]:
         sites = self._sites(setting_of, halo)
         solved, graph = self._layer("solve", partial(_solved, cache, monitor.silent()), sites, halo)
-        steps = next(iter(sites.values())).frames[0][1].steps
         arrays = {}
-        for output, dtype in output_types(steps, self.dtype).items():
+        for output, dtype in types.items():
             samples = sample_shape(output, self.layout.samples)
             meta = np.empty((0,) * len(self.layout.shape) + samples, dtype)
             name = f"{output}-{uuid.uuid4().hex}"

@@ -1,17 +1,23 @@
 """From the working scale back to arrays in the caller's types and units."""
 
-from collections.abc import Mapping
+import dataclasses
+import functools
+from collections.abc import Collection, Mapping
 
 import numpy as np
 
+from napari_texture_enhance.kernels.threads import no_tick
 from napari_texture_enhance.methods.bands import Band, each_band
-from napari_texture_enhance.methods.base import WHITE, Steps
+from napari_texture_enhance.methods.base import WHITE, Block, Steps
 from napari_texture_enhance.pipeline.intensity import exact_float
 from napari_texture_enhance.pipeline.progress import Monitor
+from napari_texture_enhance.pipeline.results import OUTPUTS
 from napari_texture_enhance.pipeline.working import GREY_MARGIN, Working
 
 
-def output_types(steps: Steps, dtype: np.dtype) -> dict[str, np.dtype]:
+def output_types(
+    steps: Steps, dtype: np.dtype, wanted: Collection[str] = OUTPUTS
+) -> dict[str, np.dtype]:
     """The outputs that a method gives for this input type, with their types."""
     types = {}
     if steps.enhances:
@@ -20,7 +26,7 @@ def output_types(steps: Steps, dtype: np.dtype) -> dict[str, np.dtype]:
     if steps.decomposes:
         types["cartoon"] = types["texture"] = exact_float(dtype)
         types["texture_map"] = np.dtype(bool)
-    return types
+    return {name: types[name] for name in types if name in wanted}
 
 
 def sample_shape(name: str, samples: int) -> tuple[int, ...]:
@@ -49,23 +55,30 @@ def render(working: Working, out: Mapping[str, np.ndarray], monitor: Monitor) ->
 
         each_band(split, piece.core, monitor.part(0.7, 1))
     if "texture_map" in out:
-        found = out["texture_map"]
-        found[...] = False
-        for block in working.blocks:
-            found |= steps.texture_map(block)
-        if working.finite is not None:
-            found &= working.finite[piece.core]
+
+        def mark(band: Band) -> None:
+            found = functools.reduce(
+                np.logical_or, (steps.textured(b, band) for b in working.blocks)
+            )
+            finite = working.finite
+            out["texture_map"][band.out] = found if finite is None else found & finite[band.at]
+
+        each_band(mark, piece.core, monitor.silent())
 
 
 def _render_enhanced(working: Working, out: np.ndarray, monitor: Monitor) -> None:
     setting = working.setting
-    planes = [
-        setting.steps.apply(block, model, monitor.part(0, 0.7))
-        for block, model in zip(working.blocks, setting.models, strict=True)
-    ]
+    pairs = list(zip(working.blocks, setting.models, strict=True))
+    whole_frames = []
+    if setting.steps.whole_frame:
+        whole_frames = [setting.steps.apply(*pair, monitor.part(0, 0.7)) for pair in pairs]
+        monitor = monitor.part(0.7, 1)
 
     def convert(band: Band) -> None:
-        values = np.clip(working.coloured(band, [plane[band.out] for plane in planes]), 0, WHITE)
+        planes = [plane[band.out] for plane in whole_frames] or [
+            _applied(setting.steps, block, model, band) for block, model in pairs
+        ]
+        values = np.clip(working.coloured(band, planes), 0, WHITE)
         if out.dtype.kind == "u":
             values *= np.float32(np.iinfo(out.dtype).max / WHITE)
             np.rint(values, out=values)
@@ -75,7 +88,15 @@ def _render_enhanced(working: Working, out: np.ndarray, monitor: Monitor) -> Non
             values[~working.finite[band.at]] = np.nan
         out[band.out] = values
 
-    each_band(convert, working.piece.core, monitor.part(0.7, 1))
+    each_band(convert, working.piece.core, monitor)
+
+
+def _applied(steps: Steps, block: Block, model: np.ndarray, band: Band) -> np.ndarray:
+    """One band enhanced, so that no whole frame is held on the working scale."""
+    depth = [slice(band.z, band.z + 1)] * (len(block.core) - 2)
+    narrowed = dataclasses.replace(block, core=(*depth, band.rows, band.columns))
+    values = steps.apply(narrowed, model, no_tick)
+    return values[0] if depth else values
 
 
 def _split(working: Working, band: Band) -> dict[str, np.ndarray]:

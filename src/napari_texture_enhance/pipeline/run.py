@@ -1,6 +1,7 @@
 """The one way in for the library, the widgets and the command."""
 
 import os
+from collections.abc import Collection
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -17,10 +18,11 @@ from napari_texture_enhance.pipeline.inputs import (
     is_lazy,
 )
 from napari_texture_enhance.pipeline.job import Job
+from napari_texture_enhance.pipeline.outputs import output_types
 from napari_texture_enhance.pipeline.progress import Monitor
 from napari_texture_enhance.pipeline.recipe import Recipe
 from napari_texture_enhance.pipeline.report import report_of
-from napari_texture_enhance.pipeline.results import Decomposition, Result
+from napari_texture_enhance.pipeline.results import OUTPUTS, Decomposition, Result
 
 if TYPE_CHECKING:
     from napari_texture_enhance.pipeline.lazy import LazySource
@@ -34,6 +36,7 @@ def measured_job(
     mask: Any,
     padding: float | None,
     monitor: Monitor,
+    cache: Cache | None = None,
 ) -> "tuple[Job, EagerSource | LazySource]":
     """Check the inputs and find their ranges."""
     data, entry = checked_image(image), entry_of(recipe.method)
@@ -52,7 +55,7 @@ def measured_job(
     else:
         source = EagerSource(layout.arranged(data), mask, layout)
     source.require_memory(steps, entry.title)
-    job = Job(source, recipe, steps)
+    job = Job(source, recipe, steps, cache or Cache())
     job.measure(checked_padding(padding), mask is not None, monitor)
     return job, source
 
@@ -68,15 +71,18 @@ def run(
     monitor: Monitor | None = None,
     cache: Cache | None = None,
     scratch: str | os.PathLike[str] | None = None,
+    outputs: Collection[str] = OUTPUTS,
 ) -> Result:
-    """Run a recipe. `enhanced` is `None` if its method only decomposes.
+    """Run a recipe. Arrays that are not among `outputs`, or that its method lacks, are `None`.
 
     Lazy data is solved once here, for its statistics. The cartoons are kept in a temporary
     folder under `scratch`, so the lazy results are cheap to compute. A `cache` that the caller
-    keeps for one in-memory array spares the solver when only the curve changes.
+    keeps for one in-memory array and mask spares the solver when only the curve changes.
     """
     monitor = monitor or Monitor()
-    job, source = measured_job(data, recipe, axes, spacing, mask, padding, monitor.part(0, 0.05))
+    job, source = measured_job(
+        data, recipe, axes, spacing, mask, padding, monitor.part(0, 0.05), cache
+    )
     job.calibrate(monitor.part(0.05, 0.15))
     if isinstance(source, EagerSource):
         cache, solved = cache or SingleUseCache(), 0.85
@@ -87,12 +93,14 @@ def run(
         tables = job.gather(cache, monitor.part(0.15, solved))
         job.fit(tables, monitor.part(solved, solved + 0.02))
         del tables
-        arrays = source.outputs(job.setting_of, job.halo, cache, monitor.part(solved + 0.02, 1))
+        types, rest = output_types(job.steps, source.dtype, outputs), monitor.part(solved + 0.02, 1)
+        arrays = source.outputs(types, job.setting_of, job.halo, cache, rest)
     except BaseException:
         if isinstance(cache, DiskCache):
             cache.remove()
         raise
-    arrays = {name: source.layout.restored(array) for name, array in arrays.items()}
-    report, enhanced = report_of(job), arrays.pop("enhanced", None)
+    found = dict.fromkeys(OUTPUTS) | {n: source.layout.restored(a) for n, a in arrays.items()}
+    report, enhanced = report_of(job), found.pop("enhanced")
     monitor(1)
-    return Result(enhanced, Decomposition(**arrays, report=report) if arrays else None, report)
+    parts = Decomposition(**found, report=report) if job.steps.decomposes else None
+    return Result(enhanced, parts, report)
