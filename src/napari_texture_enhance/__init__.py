@@ -4,19 +4,35 @@ import importlib
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
-    from napari_texture_enhance import io
+    from napari_texture_enhance import io, metrics
     from napari_texture_enhance.errors import Cancelled, InputError
+    from napari_texture_enhance.methods.baselines import (
+        BiHistogramEqualization,
+        DynamicEqualization,
+        GlobalEqualization,
+        MinimumErrorEqualization,
+    )
+    from napari_texture_enhance.methods.clahe import CLAHE
     from napari_texture_enhance.methods.decomposition import CartoonTexture
+    from napari_texture_enhance.methods.hue_preserving import HuePreservingContrast
+    from napari_texture_enhance.methods.phase_transition import PhaseTransition
     from napari_texture_enhance.methods.texture_equalization import TextureEqualization
     from napari_texture_enhance.pipeline.api import decompose, enhance
     from napari_texture_enhance.pipeline.recipe import Recipe
     from napari_texture_enhance.pipeline.results import Decomposition, Report, Result
 
 __all__ = [
+    "CLAHE",
+    "BiHistogramEqualization",
     "Cancelled",
     "CartoonTexture",
     "Decomposition",
+    "DynamicEqualization",
+    "GlobalEqualization",
+    "HuePreservingContrast",
     "InputError",
+    "MinimumErrorEqualization",
+    "PhaseTransition",
     "Recipe",
     "Report",
     "Result",
@@ -24,13 +40,23 @@ __all__ = [
     "decompose",
     "enhance",
     "io",
+    "metrics",
 ]
 
 # Names load on first use, so that napari can ask the reader about a file without importing Numba.
-_MODULES = ("io",)
+_MODULES = ("io", "metrics")
 _HOMES = {
     "errors": ("Cancelled", "InputError"),
+    "methods.baselines": (
+        "BiHistogramEqualization",
+        "DynamicEqualization",
+        "GlobalEqualization",
+        "MinimumErrorEqualization",
+    ),
+    "methods.clahe": ("CLAHE",),
     "methods.decomposition": ("CartoonTexture",),
+    "methods.hue_preserving": ("HuePreservingContrast",),
+    "methods.phase_transition": ("PhaseTransition",),
     "methods.texture_equalization": ("TextureEqualization",),
     "pipeline.api": ("decompose", "enhance"),
     "pipeline.recipe": ("Recipe",),

@@ -4,8 +4,14 @@ from dataclasses import dataclass
 from typing import Any
 
 from napari_texture_enhance.errors import InputError
+from napari_texture_enhance.methods import baselines
 from napari_texture_enhance.methods.base import Method, Steps
+from napari_texture_enhance.methods.clahe import CLAHE, ClaheSteps
 from napari_texture_enhance.methods.decomposition import CartoonTexture, DecompositionSteps
+from napari_texture_enhance.methods.hue_preserving import HuePreservingContrast
+from napari_texture_enhance.methods.hue_preserving_steps import HuePreservingSteps
+from napari_texture_enhance.methods.phase_transition import PhaseTransition
+from napari_texture_enhance.methods.phase_transition_steps import PhaseTransitionSteps
 from napari_texture_enhance.methods.texture_equalization import TextureEqualization
 from napari_texture_enhance.methods.texture_steps import TextureSteps
 
@@ -23,6 +29,40 @@ METHODS = {
     for entry in (
         Entry("texture-equalization", "Texture equalisation", TextureEqualization, TextureSteps),
         Entry("decompose", "Cartoon and texture", CartoonTexture, DecompositionSteps),
+        Entry(
+            "hue-preserving", "Hue-preserving contrast", HuePreservingContrast, HuePreservingSteps
+        ),
+        Entry(
+            "phase-transition",
+            "Phase-transition enhancement",
+            PhaseTransition,
+            PhaseTransitionSteps,
+        ),
+        Entry("clahe", "CLAHE", CLAHE, ClaheSteps),
+        Entry(
+            "global-equalization",
+            "Global equalisation",
+            baselines.GlobalEqualization,
+            baselines.GlobalSteps,
+        ),
+        Entry(
+            "bi-histogram",
+            "Bi-histogram equalisation",
+            baselines.BiHistogramEqualization,
+            baselines.BiHistogramSteps,
+        ),
+        Entry(
+            "minimum-error",
+            "Minimum-error equalisation",
+            baselines.MinimumErrorEqualization,
+            baselines.MinimumErrorSteps,
+        ),
+        Entry(
+            "dynamic-equalization",
+            "Dynamic equalisation",
+            baselines.DynamicEqualization,
+            baselines.DynamicSteps,
+        ),
     )
 }
 

@@ -1,0 +1,72 @@
+"""The parameters of hue-preserving variational contrast."""
+
+from dataclasses import dataclass
+from typing import Any
+
+from napari_texture_enhance.methods.base import Method
+from napari_texture_enhance.methods.parameters import parameter
+
+
+@dataclass(frozen=True, kw_only=True)
+class HuePreservingContrast(Method):
+    """The picture nearest the input whose local contrast is `contrast` times the input's.
+
+    Hue and mean brightness are kept, and total variation holds the noise down. A reconstruction
+    of Pierre, Aujol, Bugeau, Steidl and Ta, "Hue-Preserving Perceptual Contrast Enhancement"
+    (2016).
+
+    Examples
+    --------
+    >>> HuePreservingContrast(contrast=2, scale=10)
+    >>> HuePreservingContrast(smoothing=0)
+    """
+
+    contrast: float = parameter(
+        1.5,
+        float,
+        "Contrast factor",
+        "How many times stronger the differences between nearby pixels become.",
+        minimum=1,
+        maximum=5,
+        main=True,
+    )
+    scale: Any = parameter(
+        "auto",
+        float,
+        "Detail size",
+        "Things up to about this size stand out from their surroundings. Automatic is a "
+        "twentieth of the image's shorter side.",
+        minimum=1,
+        maximum=100_000,
+        auto=True,
+        typical=25,
+        main=True,
+        pixels=True,
+    )
+    smoothing: Any = parameter(
+        "auto",
+        float,
+        "Noise smoothing",
+        "How strongly grain is flattened while edges stay, in 255ths of the range; 0 is off. "
+        "Automatic keeps the noise of the dark parts from growing.",
+        minimum=0,
+        maximum=50,
+        auto=True,
+        typical=2,
+        main=True,
+    )
+    stretch: bool = parameter(
+        False,
+        bool,
+        "Stretch first",
+        "Fit 8-bit images, and floats within 0 to 1, to their own range first, as all other types "
+        "are. Brightness then changes.",
+    )
+    iterations: int = parameter(
+        6,
+        int,
+        "Iterations",
+        "How often the solver refines the picture. Time grows in proportion.",
+        minimum=1,
+        maximum=1000,
+    )

@@ -1,0 +1,32 @@
+"""Plain histograms of a block, by region."""
+
+import threading
+
+import numpy as np
+
+from napari_texture_enhance.kernels.threads import Tick
+from napari_texture_enhance.methods.bands import Band, each_band
+from napari_texture_enhance.methods.base import WHITE, Block
+from napari_texture_enhance.methods.regions import Regions
+
+
+def region_histograms(block: Block, regions: Regions, levels: int, tick: Tick) -> np.ndarray:
+    """`table[z, y, x, level]` of the core's valid pixels that lie within the range."""
+    table = np.zeros((*regions.counts, levels))
+    lock = threading.Lock()
+
+    def add(band: Band) -> None:
+        z, rows, columns = regions.containing(block, band)
+        level = np.rint(block.image[band.at] * np.float32((levels - 1) / WHITE)).astype(np.intp)
+        counted = (level >= 0) & (level < levels)
+        if block.valid is not None:
+            counted &= block.valid[band.at]
+        part = table[z[0], rows[0] : rows[-1] + 1]
+        level += columns * levels
+        level += (rows - rows[0])[:, np.newaxis] * part[0].size
+        counts = np.bincount(level[counted], minlength=part.size).reshape(part.shape)
+        with lock:
+            part += counts
+
+    each_band(add, block.core, tick)
+    return table
