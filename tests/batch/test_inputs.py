@@ -92,6 +92,20 @@ def test_results_among_the_inputs_are_not_enhanced_again(make, command, listing,
     assert listing("in") == before and listing("elsewhere") == ["a_enhanced.ome.tif"]
 
 
+def test_a_mask_among_the_inputs_is_not_enhanced(make, command, listing):
+    make("in/a.tif"), make("in/mask.tif")
+    command("in -o out --mask in/mask.tif")
+    assert listing() == ["a_enhanced.ome.tif"]
+
+
+def test_a_tilde_is_home_only_where_the_shell_would_say_so(make, command, listing, monkeypatch):
+    for variable in ("HOME", "USERPROFILE"):
+        monkeypatch.setenv(variable, str(Path("home").resolve()))
+    make("home/a.tif"), make(Path("~b.tif").resolve())
+    command("~/a.tif ~b.tif -o ~/out")
+    assert listing("home/out") == ["a_enhanced.ome.tif", "~b_enhanced.ome.tif"]
+
+
 def test_results_can_be_inputs_of_their_own(make, command, listing):
     make("a.tif")
     command("a.tif -o first")
@@ -150,10 +164,19 @@ def test_dicom_slices_are_one_input_a_series_and_name_no_patient(make, command, 
     Path("export/head/broken.dcm").write_bytes(Path("export/head/I8").read_bytes()[:140])
     said = command("export -o out", 1)
     assert listing() == ["head/scout_enhanced.ome.tif", "head_enhanced.ome.tif"]
-    assert_array_equal(pixels("out/head_enhanced.ome.tif"), nte.enhance(volume).enhanced)
+    expected = nte.enhance(volume, axes="ZYX", spacing=(2.5, 0.5, 0.25)).enhanced
+    assert_array_equal(pixels("out/head_enhanced.ome.tif"), expected)
     assert "2 written, 1 failed." in said and "broken.dcm" in said
     written = b"".join(path.read_bytes() for path in Path("out").rglob("*") if path.is_file())
     assert not [word for word in (PATIENT, "19600229") if word in said or word.encode() in written]
+
+
+def test_copies_of_one_dicom_picture_are_inputs_of_their_own(make, command, listing):
+    picture = dataset(make("picture.tif"))
+    for name in "ab":
+        picture.save_as(f"{name}.dcm", enforce_file_format=True)
+    command("a.dcm b.dcm -o out")
+    assert listing() == ["a_enhanced.ome.tif", "b_enhanced.ome.tif"]
 
 
 def test_names_stay_text_in_the_summary_and_the_terminal(make, command, summary):

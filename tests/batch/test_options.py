@@ -192,6 +192,7 @@ def test_video_gives_video_at_its_frame_rate(make, command, listing):
         ("-o b.png --format tif", 2, "disagrees"),
         ("-o b.png --outputs all", 2, "holds one output"),
         ("-o a.tif/out", 2, "not a folder"),
+        pytest.param(f"-o {'x' * 300}", 2, "Check the path", id="too long a name"),
         ("small.tif -o b.tif", 2, "2 inputs"),
         ("-o b.tif --axes TYX", 1, "does not fit"),
         ("-o b.tif --spacing 1,2,3", 1, "needs 2 entries"),

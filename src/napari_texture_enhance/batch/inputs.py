@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from napari_texture_enhance.batch.ledger import Ledger
-from napari_texture_enhance.batch.sets import dicom_series_of, ome_set_of
+from napari_texture_enhance.batch.sets import dicom_identity, ome_set_of
 from napari_texture_enhance.batch.summary import SUMMARY_NAME
 from napari_texture_enhance.io import formats
 from napari_texture_enhance.io.sequence import in_natural_order
@@ -33,12 +33,16 @@ def find_sources(names: Iterable[str | Path], output_folder: Path, stack: bool) 
     """The inputs, each once. With `stack`, a folder or the files named in one are one input."""
     found: dict[str, Source] = {}
     for name in names:
-        for source in _named(Path(name).expanduser(), output_folder, stack):
+        for source in _named(Path(name), output_folder, stack):
             found.setdefault(os.path.realpath(source.path), source)
     groups: dict[object, list[Source]] = {}
     for source in _without_results(list(found.values())):
         groups.setdefault(_group_key(source, stack), []).append(source)
-    return [_joined(group, key) for key, group in groups.items()]
+    return [
+        source
+        for key, group in groups.items()
+        for source in (group if not stack and _are_copies(group) else [_joined(group, key)])
+    ]
 
 
 def _named(name: Path, output_folder: Path, stack: bool) -> Iterator[Source]:
@@ -78,7 +82,7 @@ def _inside(folder: Path, output_folder: Path, stack: bool) -> list[Source]:
         folders[:] = [path.name for path in paths if path.is_dir() and path not in images]
         found += [_single(path, Path(parent).relative_to(folder)) for path in images]
     # Reports and presentation states lie among the slices of most exports.
-    found = [s for s in found if not formats.is_dicom(s.path) or dicom_series_of(s.path) != ""]
+    found = [s for s in found if not dicom_identity(s.path).is_report]
     if not stack:
         return found
     # The files that opening the folder in the viewer would take.
@@ -122,9 +126,15 @@ def _group_key(source: Source, stack: bool) -> object:
     path = source.path
     if stack and not source.problem and (_is_picture(path) or formats.is_dicom(path)):
         return path.parents[len(source.subfolder.parts)]
-    if formats.is_dicom(path) and (series := dicom_series_of(path)):
+    if series := dicom_identity(path).series:
         return path.parent, series
     return (formats.suffix_of(path).startswith(".ome.tif") and ome_set_of(path)) or path
+
+
+def _are_copies(group: list[Source]) -> bool:
+    """One DICOM picture saved in several ways is not a series of slices."""
+    first = dicom_identity(group[0].path).instance if len(group) > 1 else ""
+    return bool(first) and all(dicom_identity(s.path).instance == first for s in group[1:])
 
 
 def _joined(group: list[Source], key: object) -> Source:

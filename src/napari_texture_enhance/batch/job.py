@@ -40,6 +40,9 @@ class BatchJob:
             raise InputError("There is no input. Name a file, a folder or a pattern.")
         if not os.fspath(self.output):
             raise InputError("There is nowhere to put the results. Name an output folder.")
+        object.__setattr__(self, "inputs", tuple(map(_at_home, self.inputs)))
+        object.__setattr__(self, "output", _at_home(self.output))
+        object.__setattr__(self, "mask", self.mask and _at_home(self.mask))
         object.__setattr__(self, "outputs", self._checked_outputs())
         if self.format is not None:
             object.__setattr__(self, "format", self.format.lower().removeprefix("."))
@@ -50,16 +53,14 @@ class BatchJob:
     @property
     def file(self) -> Path | None:
         """The one file to write, if the output names a file and not a folder."""
-        path = Path(self.output).expanduser()
-        if path.is_dir() and not formats.is_zarr(path) and not formats.suffix_of(path):
-            return None
+        path = Path(self.output)
         kind = (mimetypes.guess_type(path.name)[0] or "").partition("/")[0]
-        is_file = formats.suffix_of(path) or kind in ("image", "video")
+        is_file = formats.suffix_of(path) or (kind in ("image", "video") and not path.is_dir())
         return path.parent.resolve() / path.name if is_file else None
 
     @property
     def folder(self) -> Path:
-        return self.file.parent if self.file else Path(self.output).expanduser().resolve()
+        return self.file.parent if self.file else Path(self.output).resolve()
 
     def suffix(self, source: Path, image: Image, output: str) -> str:
         if self.format:
@@ -104,6 +105,12 @@ class BatchJob:
         else:
             return
         raise InputError(f"Cannot write {self.output}: {problem}.")
+
+
+def _at_home(name: str | Path) -> Path:
+    """With `~` expanded, which no shell has done for a quoted pattern or a widget's text."""
+    path = Path(name)
+    return path.expanduser() if path.parts[:1] == ("~",) else path
 
 
 def outputs_of_method(recipe: Recipe) -> tuple[str, ...]:

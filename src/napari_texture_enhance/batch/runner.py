@@ -13,10 +13,13 @@ from napari_texture_enhance.batch.staging import staging_folder
 from napari_texture_enhance.batch.summary import SUMMARY_NAME, Outcome, write_summary
 from napari_texture_enhance.batch.task import Inputs, Task
 from napari_texture_enhance.errors import InputError
+from napari_texture_enhance.io import formats
 from napari_texture_enhance.pipeline.progress import Monitor
 
 _OVERHEAD_BYTES = 100_000
 """What opening any input costs, in bytes of image, for the share of the progress it gets."""
+_COMPRESSION = {formats.VIDEO: 50, formats.JPEG: 10, formats.PNG: 2}
+"""Roughly how many bytes of image a byte of such a file holds."""
 
 
 def run_batch(
@@ -69,6 +72,8 @@ def run_batch(
 
 def _tasks(job: BatchJob, ledger: Ledger) -> list[Task]:
     sources = find_sources(job.inputs, job.folder, job.stack)
+    if job.mask and len(sources) > 1:
+        sources = [source for source in sources if source.path.resolve() != job.mask.resolve()]
     if all(source.problem for source in sources):
         raise InputError("\n".join(source.problem for source in sources))
     if job.file and len(sources) > 1:
@@ -91,7 +96,9 @@ def _tasks(job: BatchJob, ledger: Ledger) -> list[Task]:
 
 
 def _weight(source: Source) -> int:
+    found = formats.format_named(source.path)
+    ratio = _COMPRESSION.get(found, 1) if found else 1
     try:
-        return _OVERHEAD_BYTES + sum(map(os.path.getsize, files_of(source.files)))
+        return _OVERHEAD_BYTES + ratio * sum(map(os.path.getsize, files_of(source.files)))
     except OSError:
         return _OVERHEAD_BYTES

@@ -1,23 +1,34 @@
 """Which files belong together. A file that does not say stands alone, and fails alone."""
 
 from pathlib import Path
+from typing import NamedTuple
 from xml.etree import ElementTree
 
 import tifffile
 
+from napari_texture_enhance.io.formats import is_dicom
 
-def dicom_series_of(path: Path) -> str | None:
-    """The series of a DICOM image; `""` for a report or the like; `None` if that is unknown."""
+
+class DicomIdentity(NamedTuple):
+    series: str = ""
+    """Empty where the file is not DICOM, or does not say."""
+    instance: str = ""
+    is_report: bool = False
+    """A report, presentation state or the like, which has no pixels."""
+
+
+def dicom_identity(path: Path) -> DicomIdentity:
+    if not is_dicom(path):
+        return DicomIdentity()
     try:
         import pydicom
 
-        tags = ["SeriesInstanceUID", "SOPClassUID", "Rows"]
+        tags = ["SeriesInstanceUID", "SOPInstanceUID", "SOPClassUID", "Rows"]
         header = pydicom.dcmread(path, stop_before_pixels=True, specific_tags=tags)
-        if "Rows" in header:
-            return str(header.SeriesInstanceUID) or None
-        return None if "Image" in header.SOPClassUID.name else ""
+        is_report = "Rows" not in header and "Image" not in header.SOPClassUID.name
+        return DicomIdentity(header.SeriesInstanceUID, header.get("SOPInstanceUID", ""), is_report)
     except Exception:
-        return None
+        return DicomIdentity()
 
 
 def ome_set_of(path: Path) -> frozenset[Path]:

@@ -25,8 +25,9 @@ def main(arguments: Sequence[str] | None = None) -> int:
     app.command(no_args_is_help=True)(run.run)
     try:
         app(list(sys.argv[1:] if arguments is None else arguments), prog_name="texture-enhance")
-    except InputError as error:
-        print("Error:", "\n".join(map(printable, str(error).splitlines())), file=sys.stderr)
+    except (InputError, OSError) as error:
+        text = f"{error}" + ". Check the path and your rights to it." * isinstance(error, OSError)
+        print("Error:", "\n".join(map(printable, text.splitlines())), file=sys.stderr)
         return USAGE_ERROR
     except SystemExit as stop:
         return int(stop.code or 0)

@@ -104,7 +104,7 @@ def run(
         overwrite=overwrite,
         stack=stack,
         selection=Selection(series, channel, axes, _steps(spacing), parse_index(select)),
-        mask=mask and mask.expanduser(),
+        mask=mask,
     )
     try:
         with on_cluster(scheduler), _cancelled_by_signals() as cancel, Display() as display:

@@ -84,7 +84,7 @@ class Recipe:
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write the recipe as JSON. An older file survives a failed write."""
-        target = Path(path).expanduser()
+        target = Path(path)
         partial = target.with_name(f".{target.name}.{os.getpid()}.partial")
         try:
             partial.write_text(json.dumps(self.to_dict(), indent=2) + "\n", encoding="utf-8")
@@ -99,7 +99,7 @@ class Recipe:
     def load(cls, path: str | os.PathLike[str]) -> "Recipe":
         """Read a recipe in UTF-8, UTF-16 or UTF-32, with or without a byte-order mark."""
         try:
-            with Path(path).expanduser().open("rb") as file:
+            with Path(path).open("rb") as file:
                 raw = file.read(_LARGEST_FILE)
             return cls.from_dict(json.loads(raw, object_pairs_hook=_without_repeats))
         except OSError as error:
