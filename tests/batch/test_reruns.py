@@ -169,6 +169,7 @@ def test_progress_rises_to_the_end_over_the_work_that_is_left(make):
     [(1, ""), (10, "about 80 s left"), (60, "about 8 min left"), (600, "about 1 h 20 min left")],
 )
 def test_the_time_left_leaves_the_start_up_out(seconds, text):
-    time_left = TimeLeft(iter([500, 500 + seconds]).__next__)
+    time_left = TimeLeft(iter([0, 1, 9, 20, 20 + seconds]).__next__)
+    assert time_left.text(0.001) == time_left.text(0.002) == ""
     assert time_left.text(0.1) == ""
     assert time_left.text(0.2) == text

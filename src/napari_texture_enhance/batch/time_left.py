@@ -3,21 +3,22 @@
 import time
 from collections.abc import Callable
 
+_START_UP_FRACTION, _START_UP_SECONDS = 0.02, 30.0
 _SETTLING_SECONDS = 2.0
 
 
 class TimeLeft:
-    """Extrapolates from the first progress on, which leaves start-up and compiling out."""
+    """Extrapolates from a little way in, which leaves start-up and compiling out."""
 
     def __init__(self, clock: Callable[[], float] = time.monotonic) -> None:
-        self._clock = clock
+        self._clock, self._began = clock, clock()
         self._first: tuple[float, float] | None = None
 
     def text(self, fraction: float) -> str:
         """Such as `about 3 min left`; empty until there is enough to go on."""
-        if fraction <= 0:
-            return ""
         now = self._clock()
+        if fraction < _START_UP_FRACTION and now - self._began < _START_UP_SECONDS:
+            return ""
         since, reached = self._first = self._first or (now, fraction)
         if now - since < _SETTLING_SECONDS or not reached < fraction < 1:
             return ""
