@@ -6,10 +6,11 @@ import numpy as np
 
 
 def settle():
-    """Let the window handle what is waiting."""
+    """Let the window handle what is waiting, and what that sets off."""
     from qtpy.QtCore import QCoreApplication, QEvent
 
-    QCoreApplication.processEvents()
+    for _ in range(3):
+        QCoreApplication.processEvents()
     QCoreApplication.sendPostedEvents(None, QEvent.Type.DeferredDelete)
 
 
@@ -26,6 +27,7 @@ def click(button):
     from qtpy.QtCore import QPoint, Qt
     from qtpy.QtTest import QTest
 
+    settle()
     button = getattr(button, "native", button)
     assert button.isEnabled()
     QTest.mouseClick(button, Qt.MouseButton.LeftButton, pos=QPoint(8, button.height() // 2))
@@ -33,6 +35,7 @@ def click(button):
 
 def pick(drop_down, text):
     """Choose the entry of a Qt or magicgui drop-down that starts with `text`."""
+    settle()
     box = getattr(drop_down, "native", drop_down)
     entries = [box.itemText(index) for index in range(box.count())]
     found = [entry for entry in entries if entry.startswith(text)]
@@ -51,6 +54,16 @@ def run(panel):
     """Press Run and wait for the end."""
     click(panel.run_button)
     wait_until(lambda: not panel.runner.worker.busy)
+
+
+def copied(panel, kind):
+    """The text that "Copy as <kind>" puts on the clipboard."""
+    from qtpy.QtWidgets import QApplication
+
+    QApplication.clipboard().clear()
+    choose(panel.recipe_menu, f"Copy as {kind}")
+    wait_until(lambda: not panel.recipe_menu.worker.busy)
+    return QApplication.clipboard().text()
 
 
 def cells(*shape, seed=0):

@@ -21,6 +21,8 @@ def shared_viewer(qapp, tmp_path_factory):
     # Keep the tests out of the developer's own napari preferences, and those out of the tests.
     get_settings()._config_path = None
     get_settings().reset()
+    # napari's own Numba code for shapes takes half a minute to compile.
+    get_settings().experimental.triangulation_backend = "Pure python"
     warm_up()
     viewer = napari.Viewer(show_welcome_screen=False)
     viewer.window.resize(900, 640)
@@ -46,12 +48,15 @@ def viewer(shared_viewer, qtbot, notifications):
 
 @pytest.fixture
 def notifications(monkeypatch):
-    """The notifications that napari was asked to show."""
+    """The notifications that napari was asked to show. One with a traceback fails the test."""
     from napari.utils.notifications import notification_manager
 
     shown = []
     monkeypatch.setattr(notification_manager, "dispatch", shown.append)
-    return shown
+    yield shown
+    for notification in shown:
+        if hasattr(notification, "exception"):
+            raise notification.exception
 
 
 @pytest.fixture
@@ -80,3 +85,10 @@ def answer(monkeypatch):
         return titles
 
     return set_answer
+
+
+@pytest.fixture
+def enhanced_only(panel):
+    """Adding and removing layers is what takes a test's time."""
+    for name, box in panel.settings.outputs_box.boxes.items():
+        box.value = name == "enhanced"

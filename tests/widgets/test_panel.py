@@ -127,11 +127,10 @@ def test_the_user_picks_the_layers_and_a_duplicate_is_left_alone(viewer, panel, 
     assert list(results_of(viewer, source)) == ["enhanced"]
     data, settings, _ = viewer.layers[-1].as_layer_data_tuple()
     kept = viewer.add_image(data, name="kept", metadata=dict(settings["metadata"]))
-    settle()
     pick(panel.settings.layer_box.box, source.name)
     pick(panel.settings.method_box.preset_box, "paper")
     run(panel)
-    assert kept.data is data
+    assert kept.data is data and not notifications
     assert viewer.layers[-1] is results_of(viewer, source)["enhanced"]
     assert "Fidelity: " in panel.status.label.text()
 
@@ -158,6 +157,7 @@ def test_fidelity_is_explained_as_a_size_in_the_layers_units(viewer, panel):
     fidelity.field.value = 0.2
     assert fidelity.hint.text() == "Feature size 20 px"
     source.units, source.scale = ("nm", "nm"), (8, 8)
+    settle()
     assert fidelity.hint.text() == "Feature size 20 px (160 nm)"
 
 
@@ -186,7 +186,12 @@ def test_errors_are_notifications_and_leave_no_layer(viewer, panel, notification
     run(panel)
     assert "no image" in notifications.pop().message
 
-    viewer.add_image(cells())
+    source = viewer.add_image(cells(), visible=False)
+    source.data = cells() * 1j
+    run(panel)
+    assert "complex" in notifications.pop().message
+
+    source.data = cells()
     panel.settings.method_box.form.controls["fidelity"].field.value = 9
     run(panel)
     assert "fidelity" in notifications.pop().message

@@ -131,7 +131,8 @@ class NumberControl(Control):
 
     def _on_slider(self, step: int) -> None:
         number = float(f"{self._number_at(step / _SLIDER_STEPS):.3g}")
-        self._on_field(round(number, self.field.native.decimals()))
+        ends = {0: self._low, _SLIDER_STEPS: self._high}
+        self._on_field(ends.get(step, round(number, self.field.native.decimals())))
         with self.slider.changed.blocked():
             self.slider.value = step  # Rounding must not pull the handle back.
 

@@ -29,7 +29,9 @@ def world_matrix(viewer: ViewerModel, layer: Layer) -> np.ndarray:
     own = np.column_stack([*steps, origin])
     if units := viewer.dims.units:
         pairs = zip(layer.units, units[-count:], strict=True)
-        own *= np.array([[(1 * unit).to(to).magnitude] for unit, to in pairs])
+        own *= np.array(
+            [[(1 * unit).m_as(to) if unit.is_compatible_with(to) else 1] for unit, to in pairs]
+        )
     matrix = np.eye(viewer.dims.ndim + 1)
     matrix[-count - 1 : -1, -count - 1 :] = own
     return matrix
@@ -46,6 +48,20 @@ def displayed_axes(viewer: ViewerModel, layer: Layer) -> tuple[int, ...]:
     """The layer's two axes that lie in the plane of a 2-D view, in increasing order."""
     lacking = viewer.dims.ndim - layer.ndim
     return tuple(sorted([axis - lacking for axis in viewer.dims.order if axis >= lacking][-2:]))
+
+
+def visible_box(viewer: ViewerModel, layer: Layer) -> np.ndarray:
+    """The lowest and highest of a layer's indices that the 2-D canvas shows, unclipped.
+
+    `layer.corner_pixels` will not do: it does not shrink as the user zooms into a pyramid.
+    """
+    camera = viewer.scene.camera
+    half = np.array(viewer.canvas.size) / (2 * camera.zoom)
+    corners = np.tile((*viewer.dims.point, 1.0), (4, 1))
+    signs = np.array([(-1, -1), (-1, 1), (1, -1), (1, 1)])
+    corners[:, list(viewer.dims.displayed)] = np.array(camera.center[-2:]) + signs * half
+    indices = (corners @ np.linalg.pinv(world_matrix(viewer, layer)).T)[:, -layer.ndim - 1 : -1]
+    return np.array([indices.min(axis=0), indices.max(axis=0)])
 
 
 def cropped(image: Image, selection: Selection, data: Any) -> Image:

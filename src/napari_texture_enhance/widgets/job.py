@@ -48,14 +48,24 @@ class Job:
         plane = np.asarray(self.mask(self.source.this_slice())).squeeze(self.source.stacked)
         return np.broadcast_to(plane, [self.source.shape[axis] for axis in self.source.plane])
 
+    def read_mask(self, monitor: Monitor) -> np.ndarray | None:
+        """The mask that goes with the selection."""
+        return None if self.mask is None else loaded(self.mask(self.selection), monitor.silent())
+
     def in_memory(self, monitor: Monitor) -> Outcome:
         data = part_of(self.source.image.data, self.selection)
         reading = 0.0 if isinstance(data, np.ndarray) else 0.15
-        return self.on(loaded(data, monitor.part(0, reading)), monitor.part(reading, 1))
+        data = loaded(data, monitor.part(0, reading))
+        return self.on(data, self.read_mask(monitor), monitor.part(reading, 1))
 
-    def on(self, data: np.ndarray, monitor: Monitor, cache: MemoryCache | None = None) -> Outcome:
-        """Run on `data`, which holds the pixels of the selection."""
-        mask = None if self.mask is None else loaded(self.mask(self.selection), monitor.silent())
+    def on(
+        self,
+        data: np.ndarray,
+        mask: np.ndarray | None,
+        monitor: Monitor,
+        cache: MemoryCache | None = None,
+    ) -> Outcome:
+        """Run on the selection's pixels and mask, which the caller has read."""
         result = self._run(data, mask, monitor=monitor, cache=cache)
         return Outcome(layer_data(self._images(data, result)), result.report)
 
@@ -78,6 +88,7 @@ class Job:
             spacing=source.spacing,
             mask=mask,
             padding=source.image.padding,
+            outputs=self.outputs,
             **options,
         )
 

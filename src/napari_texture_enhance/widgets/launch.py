@@ -5,6 +5,7 @@ from collections.abc import Sequence
 
 import napari
 from napari.layers import Image
+from qtpy.QtWidgets import QApplication
 
 from napari_texture_enhance.plugin.layers import SERIES
 from napari_texture_enhance.widgets.docks import PLUGIN
@@ -35,4 +36,5 @@ def fill(viewer: napari.Viewer, paths: Sequence[str | os.PathLike[str]]) -> None
         series = images[-1].metadata.get(SERIES)
         viewer.layers.selection = [i for i in images if i.metadata.get(SERIES) == series]
     enhance_panel(viewer)
+    QApplication.processEvents()  # The canvas takes its final size.
     viewer.reset_view()

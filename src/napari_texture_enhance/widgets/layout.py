@@ -64,8 +64,10 @@ def drop_down(choices: Any = ()) -> ComboBox:
 def set_choices(box: ComboBox, choices: list[tuple[str, Any]], value: Any) -> None:
     """Refill a drop-down without a signal. It takes `value` if that is among the choices."""
     with box.changed.blocked():
-        box.choices = []  # magicgui keeps old entries where they were, whatever the new order.
-        box.choices = choices
+        shown = [box.native.itemText(index) for index in range(box.native.count())]
+        if list(zip(shown, box.choices, strict=True)) != choices:
+            box.choices = []  # magicgui keeps old entries where they were, whatever the new order.
+            box.choices = choices
         if any(value == data for _, data in choices):
             box.value = value
 

@@ -2,9 +2,12 @@
 
 from collections.abc import Callable
 from typing import Any
+from weakref import WeakMethod
 
 from qtpy.QtCore import QEvent, QObject, Signal
 from qtpy.QtWidgets import QWidget
+
+_slots: set[Callable[..., None]] = set()
 
 
 class Links(QObject):
@@ -20,7 +23,7 @@ class Links(QObject):
         super().__init__(owner)
         self.is_open = True
         self._links: list[tuple[Any, Callable[..., None]]] = []
-        self.destroyed.connect(lambda *_, links=self._links: _disconnect(links))
+        when_destroyed(self, self._disconnect)
         owner.installEventFilter(self)
 
     def listen(self, event: Any, callback: Callable[..., None]) -> None:
@@ -44,10 +47,25 @@ class Links(QObject):
                 event.connect(callback)
             self.reopened.emit()
         else:
-            _disconnect(self._links)
+            self._disconnect()
             self.closed.emit()
 
+    def _disconnect(self) -> None:
+        for event, callback in self._links:
+            event.disconnect(callback)
 
-def _disconnect(links: list[tuple[Any, Callable[..., None]]]) -> None:
-    for event, callback in links:
-        event.disconnect(callback)
+
+def when_destroyed(owner: QObject, method: Callable[[], None]) -> None:
+    """Call a bound method when Qt deletes `owner`, if its object is still alive.
+
+    A slot that only the connection holds may be half collected by then, so it is held here.
+    """
+    weak = WeakMethod(method)
+
+    def slot(*_: object) -> None:
+        _slots.discard(slot)
+        if alive := weak():
+            alive()
+
+    _slots.add(slot)
+    owner.destroyed.connect(slot)

@@ -2,6 +2,7 @@
 
 import html
 import re
+from collections.abc import Callable
 
 from napari.utils import notifications
 from qtpy.QtCore import Qt
@@ -42,8 +43,16 @@ def notify_error(error: BaseException) -> None:
         notifications.notification_manager.dispatch(notifications.ErrorNotification(error))
 
 
-def notify(text: str) -> None:
-    notifications.show_info(_defused(text))
+def reporting_errors(action: Callable[[], object]) -> Callable[..., None]:
+    """`action` as a slot that turns an `InputError` into a notification."""
+
+    def slot(*_: object) -> None:
+        try:
+            action()
+        except InputError as error:
+            notify_error(error)
+
+    return slot
 
 
 def _defused(text: str) -> str:

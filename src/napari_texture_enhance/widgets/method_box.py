@@ -1,5 +1,6 @@
 """Choosing a method, a preset and the method's settings."""
 
+import functools
 from collections.abc import Sequence
 from typing import Any
 
@@ -77,14 +78,9 @@ class MethodBox(QWidget):
         self._pixel_size = pixel_size
         self._suggested = suggest_preset(modality)
         if not self._touched:
-            presets = self._presets()
+            presets = _presets(self.entry)
             self.form.set_value(presets.get(self._suggested or DEFAULT, presets[DEFAULT]))
         self._show_method()
-
-    def _presets(self) -> dict[str, Any]:
-        kind: Any = self.entry.method
-        named = {name: kind.preset(name) for name in PRESETS} if hasattr(kind, "preset") else {}
-        return {DEFAULT: kind(), **named, **({PAPER: kind.paper()} if hasattr(kind, PAPER) else {})}
 
     def _show_method(self) -> None:
         current = self.form
@@ -96,7 +92,7 @@ class MethodBox(QWidget):
         self._show_preset()
 
     def _show_preset(self) -> None:
-        presets = self._presets()
+        presets = _presets(self.entry)
         try:
             method = self.value()
         except InputError:
@@ -115,10 +111,17 @@ class MethodBox(QWidget):
 
     def _on_preset(self, name: str) -> None:
         if name != CUSTOM:
-            self.form.set_value(self._presets()[name])
+            self.form.set_value(_presets(self.entry)[name])
             self._on_edit()
 
     def _on_edit(self) -> None:
         self._touched = True
         self._show_preset()
         self.edited.emit()
+
+
+@functools.cache
+def _presets(entry: Entry) -> dict[str, Method]:
+    kind: Any = entry.method
+    named = {name: kind.preset(name) for name in PRESETS} if hasattr(kind, "preset") else {}
+    return {DEFAULT: kind(), **named, **({PAPER: kind.paper()} if hasattr(kind, PAPER) else {})}

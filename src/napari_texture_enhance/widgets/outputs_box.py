@@ -5,8 +5,10 @@ from collections.abc import Sequence
 from magicgui.widgets import CheckBox
 from qtpy.QtCore import Signal
 
+from napari_texture_enhance.batch.job import outputs_of_method
 from napari_texture_enhance.errors import InputError
 from napari_texture_enhance.methods.registry import Entry
+from napari_texture_enhance.pipeline.recipe import Recipe
 from napari_texture_enhance.pipeline.results import OUTPUTS
 from napari_texture_enhance.widgets.layout import Fold
 from napari_texture_enhance.widgets.messages import set_tip
@@ -33,8 +35,7 @@ class OutputsBox(Fold):
             box.changed.connect(self._on_edit)
 
     def set_method(self, entry: Entry) -> None:
-        steps = entry.steps
-        self._possible = OUTPUTS[:1] * steps.enhances + OUTPUTS[1:] * steps.decomposes
+        self._possible = outputs_of_method(Recipe(entry.method()))
         for name, box in self.boxes.items():
             box.visible = name in self._possible
         self._show_title()

@@ -68,6 +68,11 @@ def covers(layer: Layer) -> bool:
     return isinstance(layer, ImageLayer) and solid and layer.opacity == 1 and not has_alpha
 
 
+def shines_through(viewer: ViewerModel, layer: Layer) -> bool:
+    """Whether the source would mix with this picture of it, as additive channels do."""
+    return isinstance(layer, ImageLayer) and not covers(layer) and not viewer.canvas.grid.enabled
+
+
 def show_results(viewer: ViewerModel, source: Layer, layers: list[LayerData]) -> Layer:
     """Add or update the layers of one run, and return the one that the user now sees."""
     before = results_of(viewer, source)
@@ -88,8 +93,8 @@ def show_results(viewer: ViewerModel, source: Layer, layers: list[LayerData]) ->
             layer.visible = False
     shown.visible = True
     uncover(viewer, shown)
-    if isinstance(shown, ImageLayer) and not covers(shown):
-        source.visible = False  # It would shine through.
+    if shines_through(viewer, shown):
+        source.visible = False
     return shown
 
 
@@ -98,7 +103,13 @@ def place(viewer: ViewerModel, source: Layer, role: str, content: LayerData) -> 
     data, settings, kind = content
     layer = _made_from(viewer, source).get(role)
     if layer is not None and _can_hold(layer, content):
-        _update(layer, data, settings, _links[layer].settings)
+        if role == PREVIEW and (layer.data.shape, layer.data.dtype) == (data.shape, data.dtype):
+            # Much quicker than new data, which makes napari work out all its axes again.
+            layer.data[...] = data
+            layer.refresh(extent=False)
+        else:
+            layer.data = data
+        _update(layer, settings, _links[layer].settings)
         _links[layer].settings = settings
         return layer
     new = Layer.create(data, settings, kind)
@@ -153,9 +164,8 @@ def _can_hold(layer: Layer, content: LayerData) -> bool:
     )
 
 
-def _update(layer: Layer, data: Any, settings: dict[str, Any], earlier: dict[str, Any]) -> None:
+def _update(layer: Layer, settings: dict[str, Any], earlier: dict[str, Any]) -> None:
     layer.metadata.update(settings["metadata"])
-    layer.data = data
     for key in GEOMETRY_KEYS:
         if key in settings and not _has_geometry(layer, key, settings[key]):
             setattr(layer, key, np.array(settings[key]) if key in _ARRAYS else settings[key])

@@ -40,6 +40,7 @@ class Runner(QObject):
         self._viewer, self._settings = viewer, settings
         self._layers: list[ImageLayer] = []
         self._began = 0.0
+        self._is_partial = False
         self.worker = Worker(self)
         self.worker.finished.connect(self._show)
         self.worker.failed.connect(self._fail)
@@ -61,6 +62,7 @@ class Runner(QObject):
                 self.said.emit("Not run. Choose a folder, or run on one slice or a range.")
                 return
         self._layers, self._began = list(jobs), time.monotonic()
+        self._is_partial = any(job.selection != job.source.whole() for job in jobs.values())
         self.worker.start(partial(_run_all, list(jobs.values()), folder))
         self.said.emit("Working…" if folder is None else f"Writing to {folder}…")
 
@@ -79,6 +81,8 @@ class Runner(QObject):
                 select(viewer, shown)
         seconds = time.monotonic() - self._began
         remarks = dict.fromkeys(remark for outcome in outcomes for remark in _remarks(outcome))
+        if self._is_partial and not all(layer.visible for layer in layers):
+            remarks["Show the source layer again to see the other slices."] = None
         self.said.emit(" ".join([f"Done in {seconds:.1f} s.", *remarks]))
         self.shown.emit()
 

@@ -20,6 +20,7 @@ from napari_texture_enhance.widgets.outputs_box import OutputsBox
 from napari_texture_enhance.widgets.region_box import RegionBox
 from napari_texture_enhance.widgets.source import Source, choose_role, source_of
 from napari_texture_enhance.widgets.stack_box import StackBox
+from napari_texture_enhance.widgets.worker import single_shot
 
 _WIDTH_CHARACTERS = 42
 _SOURCE_EVENTS = {"data", "scale", "translate", "rotate", "shear", "affine", "units", "axis_labels"}
@@ -51,21 +52,27 @@ class Settings(QScrollArea):
         self.setFrameShape(QFrame.Shape.NoFrame)
         self.setHorizontalScrollBarPolicy(Qt.ScrollBarPolicy.ScrollBarAlwaysOff)
 
-        self.layer_box.edited.connect(self._on_new_source)
+        # napari sends events in the middle of a change, when its layers and axes may disagree.
+        self._later = single_shot(self, self._on_new_source)
+        self.layer_box.edited.connect(self._look_soon)
         self.method_box.method_box.changed.connect(self._on_new_method)
         self.stack_box.role_chosen.connect(self._on_role)
         for box in (self.method_box, self.stack_box, self.region_box, self.outputs_box):
             box.edited.connect(self.changed)
-        links.listen(viewer.dims.events.order, self._on_new_source)
-        links.listen(viewer.dims.events.ndisplay, self._on_new_source)
+        links.listen(viewer.dims.events.order, self._look_soon)
+        links.listen(viewer.dims.events.ndisplay, self._look_soon)
         links.listen(viewer.layers.events, self._on_layer_event)
         links.reopened.connect(self.layer_box.follow_selection)
         links.reopened.connect(self.region_box.list_regions)
+        links.reopened.connect(self._look_soon)
+        links.closed.connect(self._later.stop)
         self._on_new_source()
 
     @property
     def layers(self) -> list[ImageLayer]:
         self.layer_box.follow_selection()
+        if self._later.isActive():
+            self._on_new_source()
         return self.layer_box.layers
 
     def jobs(self) -> dict[ImageLayer, Job]:
@@ -114,7 +121,11 @@ class Settings(QScrollArea):
         except InputError:
             return None  # Run says what is wrong with the layer.
 
+    def _look_soon(self) -> None:
+        self._later.start(0)
+
     def _on_new_source(self) -> None:
+        self._later.stop()
         source = self._first_source()
         self.method_box.set_image(
             source.image.modality if source else None, source.pixel_size if source else None
@@ -141,7 +152,7 @@ class Settings(QScrollArea):
         layer = event.sources[0]
         if any(layer is chosen for chosen in self.layer_box.layers):
             if event.type in _SOURCE_EVENTS:
-                self._on_new_source()
+                self._look_soon()
             elif event.type == "contrast_limits" and self.region_box.uses_limits:
                 self.changed.emit()
         elif event.type in _REGION_EVENTS and layer is self.region_box.region:

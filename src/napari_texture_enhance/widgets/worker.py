@@ -9,6 +9,7 @@ from qtpy.QtCore import QCoreApplication, QObject, Qt, QTimer, Signal
 
 from napari_texture_enhance.errors import Cancelled
 from napari_texture_enhance.pipeline.progress import Monitor
+from napari_texture_enhance.widgets.links import when_destroyed
 
 _PROGRESS_STEP = 0.005
 
@@ -49,24 +50,22 @@ class Worker(QObject):
     def __init__(self, parent: QObject | None = None) -> None:
         super().__init__(parent)
         self._thread: threading.Thread | None = None
-        # The current job's event, in a list that `destroyed` can reach without `self`.
-        self._current: list[threading.Event] = []
-        self.destroyed.connect(lambda *_, current=self._current: _abandon(current))
+        self._cancel: threading.Event | None = None
+        when_destroyed(self, self._abandon)
         if application := QCoreApplication.instance():
             application.aboutToQuit.connect(self.cancel)
 
     @property
     def busy(self) -> bool:
-        return bool(self._current)
+        return self._cancel is not None
 
     def start(self, job: Callable[[Monitor], Any]) -> None:
         """Call `job(monitor)` in the background, in place of any job that is running.
 
         The job must touch neither widgets nor layers, and should call the monitor often.
         """
-        _abandon(self._current)
-        cancel = threading.Event()
-        self._current.append(cancel)
+        self._abandon()
+        cancel = self._cancel = threading.Event()
         self._thread = threading.Thread(
             target=self._work,
             args=(job, cancel, self._thread, _relay()),
@@ -78,7 +77,7 @@ class Worker(QObject):
     def cancel(self) -> None:
         """Give up the job now. Its thread stops at its next check."""
         if self.busy:
-            _abandon(self._current)
+            self._abandon()
             self.cancelled.emit()
             self.stopped.emit()
 
@@ -123,15 +122,15 @@ class Worker(QObject):
             return
         ends = signal != "progressed"
         if ends:
-            _abandon(self._current)
+            self._abandon()
         getattr(self, signal).emit(*values)
         if ends and not self.busy:
             self.stopped.emit()
 
-
-def _abandon(current: list[threading.Event]) -> None:
-    while current:
-        current.pop().set()
+    def _abandon(self) -> None:
+        if self._cancel is not None:
+            self._cancel.set()
+        self._cancel = None
 
 
 def single_shot(parent: QObject, slot: Callable[[], None]) -> QTimer:
