@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 
-from magicgui.widgets import Container, PushButton
+from magicgui.widgets import CheckBox, Container, PushButton
 from napari.layers import Image as ImageLayer
 from napari.viewer import Viewer
 from qtpy.QtWidgets import QSizePolicy
@@ -15,6 +15,8 @@ from napari_texture_enhance.widgets.job import Job
 from napari_texture_enhance.widgets.layout import SPACING, row
 from napari_texture_enhance.widgets.links import Links
 from napari_texture_enhance.widgets.messages import set_tip
+from napari_texture_enhance.widgets.preview import Preview
+from napari_texture_enhance.widgets.recipe_menu import RecipeMenu
 from napari_texture_enhance.widgets.runner import Runner
 from napari_texture_enhance.widgets.settings import Settings
 from napari_texture_enhance.widgets.source import unwrapped
@@ -22,6 +24,7 @@ from napari_texture_enhance.widgets.status import Status
 from napari_texture_enhance.widgets.worker import Worker
 
 _RUN_TIP = "Add the result as layers. Running again updates them; duplicate a layer to keep it."
+_PREVIEW_TIP = "Show the visible slice in a temporary layer that follows the controls."
 
 
 class Panel(Container):
@@ -33,8 +36,11 @@ class Panel(Container):
         links = self._links = Links(self.native)
         self.settings = Settings(self.viewer, entries, links)
         self.runner = Runner(self.viewer, self.settings, links)
+        self.preview = Preview(self.viewer, self.settings, links)
+        self.recipe_menu = RecipeMenu(self.viewer, self.settings)
         self.status = Status()
         self.compiler = Worker(self.native)
+        self.preview_box = CheckBox(text="Live preview")
         self.run_button = PushButton(text="Run")
         self.cancel_button = PushButton(text="Cancel")
         self._lay_out()
@@ -58,31 +64,42 @@ class Panel(Container):
 
     def _lay_out(self) -> None:
         set_tip(self.run_button.native, _RUN_TIP)
+        set_tip(self.preview_box.native, _PREVIEW_TIP)
         self.run_button.native.setStyleSheet("font-weight: bold; padding: 7px;")
         self.cancel_button.native.setStyleSheet("padding: 7px;")
         layout = self.native.layout()
         layout.setContentsMargins(2 * SPACING, SPACING, 2 * SPACING, SPACING)
         layout.setSpacing(SPACING)
         layout.addWidget(self.settings, stretch=1)
+        layout.addWidget(row(self.preview_box, self.recipe_menu))
         layout.addWidget(row(self.run_button, self.cancel_button))
         layout.addWidget(self.status)
         self.native.setSizePolicy(QSizePolicy.Policy.Preferred, QSizePolicy.Policy.Expanding)
         self._show_buttons()
 
     def _connect(self) -> None:
-        runner, status = self.runner, self.status
+        runner, preview, status = self.runner, self.preview, self.status
         self.run_button.changed.connect(runner.run)
         self.cancel_button.changed.connect(runner.worker.cancel)
+        self.preview_box.changed.connect(preview.set_on)
         self.settings.changed.connect(self._on_change)
         runner.worker.started.connect(self._show_buttons)
         runner.worker.stopped.connect(self._show_buttons)
+        runner.about_to_show.connect(preview.rest)
+        preview.dismissed.connect(self._stop_preview)
+        self._links.closed.connect(self._stop_preview)
+        self._links.closed.connect(self.recipe_menu.worker.cancel)
         status.show_progress_of(runner.worker)
-        runner.said.connect(status.say)
-        for worker in (runner.worker, self.compiler):
+        for part in (runner, preview, self.recipe_menu):
+            part.said.connect(status.say)
+        for worker in (runner.worker, preview.worker, self.compiler):
             status.explain_waits_of(worker)
 
     def _on_change(self) -> None:
         self.changed.emit(self)
+
+    def _stop_preview(self) -> None:
+        self.preview_box.value = False
 
     def _show_buttons(self) -> None:
         busy = self.runner.worker.busy
