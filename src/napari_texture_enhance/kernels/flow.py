@@ -19,7 +19,6 @@ from napari_texture_enhance.kernels.solver_tiles import (
     Factors,
     Floats,
     Layout,
-    Scratch,
     Tile,
     padded_zeros,
     split,
@@ -38,8 +37,8 @@ _TIME_STEP = 0.1
 _GRADIENT_FLOOR = 0.5
 
 # Steps for each pass over the image, and the largest tile.
-_PLANE_PASS = 50, (1024, 1, 1024)
-_VOLUME_PASS = 8, (128, 128, 256)
+_PLANE_PASS = 50, (2048, 1, 1536)
+_VOLUME_PASS = 8, (256, 128, 256)
 
 
 def flow(
@@ -65,7 +64,6 @@ def flow(
     depth, largest = _PLANE_PASS if layout.is_plane else _VOLUME_PASS
     source = layout.view(image)
     tiles = split(source.shape, largest, min(depth, count), thread_count())
-    scratch = Scratch(tiles, 2)
     buffers = [np.empty(image.shape, np.float32) for _ in range(1 if count <= depth else 2)]
     cartoon = image
     for index, done in enumerate(range(0, count, depth)):
@@ -73,7 +71,7 @@ def flow(
         now = min(depth, count - done)
         views = source, layout.view(before), layout.view(cartoon)
         parallel_map(
-            partial(_advance, *views, scratch, stiffness, constants, now),
+            partial(_advance, *views, stiffness, constants, now, depth),
             tiles,
             tick_between(tick, done / count, (done + now) / count),
         )
@@ -95,17 +93,31 @@ def _advance(
     image: Floats,
     before: Floats,
     after: Floats,
-    scratch: Scratch,
     stiffness: Factors,
     constants: Constants,
     steps: int,
+    depth: int,
     tile: Tile,
 ) -> None:
-    _, rows, columns = tile.shape
-    with scratch.copies(image[tile.window], before[tile.window]) as (source, cartoon):
-        fluxes = padded_zeros((steps, rows, columns)), padded_zeros((columns,))
-        _sweep(source, cartoon, *fluxes, tile.cuts, columns, *stiffness[:2], constants)
-        after[tile.own] = cartoon[tile.local(tile.own)]
+    """Stream a tile through a ring of two batches of `depth` layers, which stays in the cache.
+
+    No step lags more than `depth` layers, so sweeping one batch finishes the batch before it.
+    """
+    layers, rows, columns = tile.shape
+    source, cartoon = ring = padded_zeros((2, 2 * depth, rows, columns))
+    fluxes = padded_zeros((steps, rows, columns)), padded_zeros((columns,))
+    windows = image[tile.window], before[tile.window]
+    output, (own, *across) = after[tile.own], tile.local(tile.own)
+    for start in range(0, layers + depth, depth):
+        for buffer, window in zip(ring, windows, strict=True):
+            batch = window[start : start + depth]
+            buffer[start % (2 * depth) :][: len(batch), :, :columns] = batch
+        fronts = start - 1, start + depth - 1
+        _sweep(source, cartoon, *fluxes, fronts, tile.shape, tile.cuts, *stiffness[:2], constants)
+        first, stop = max(start - depth, own.start), min(start, own.stop)
+        if first < stop:
+            finished = cartoon[first % (2 * depth) :][: stop - first, *across]
+            output[first - own.start : stop - own.start] = finished
 
 
 @finite_kernel
@@ -114,31 +126,33 @@ def _sweep(
     cartoon: Floats,
     layer_flux: Floats,
     row_flux: Floats,
+    fronts: tuple[int, int],
+    shape: tuple[int, ...],
     cuts: tuple[int, int],
-    columns: int,
     layer_stiffness: np.float32,
     row_stiffness: np.float32 | None,
     constants: Constants,
 ) -> None:
-    """Take all steps in one sweep, in place: each follows one layer behind the step before.
+    """Move the first step through the layers `fronts`, in place; each later one is a layer behind.
 
     `layer_flux` (for each step) and `row_flux` carry what left the previous layer and row.
     """
-    layers, rows, _ = cartoon.shape
-    steps = len(layer_flux)
-    for front in range(layers + steps - 1):
+    layers, rows, columns = shape
+    steps, ring = len(layer_flux), len(cartoon)
+    for front in range(fronts[0], fronts[1]):
         for step in range(max(0, front - layers + 1), min(steps, front + 1)):
-            z = front - step
-            remaining = steps - step
-            if z < cuts[0] - remaining or z >= layers - cuts[1] + remaining:
+            layer, remaining = front - step, steps - step
+            if layer < cuts[0] - remaining or layer >= layers - cuts[1] + remaining:
                 continue  # Too far out in the halo to matter any more.
+            z = layer % ring
+            next_z = z + 1 if z + 1 < ring else 0
             for y in range(rows):
                 # Past the border any other row will do as a neighbour, since it counts for zero.
-                inner_z, inner_y = z + 1 < layers, y + 1 < rows
+                inner_z, inner_y = layer + 1 < layers, y + 1 < rows
                 _step_row(
                     image[z, y],
                     cartoon[z, y],
-                    cartoon[z + 1, y] if inner_z else image[z, y],
+                    cartoon[next_z, y] if inner_z else image[z, y],
                     cartoon[z, y + 1] if inner_y else image[z, y],
                     layer_flux[step, y],
                     row_flux,

@@ -105,6 +105,7 @@ class State:
                 output[tile.own] = polished[own]
                 polished[..., columns] = polished[..., columns - 1]
                 upper = loops.energy(image, polished, *sums)
+                tick(index / len(self._tiles))
 
                 for copy, field in zip(fields, state, strict=True):
                     copy[..., :columns] = field
