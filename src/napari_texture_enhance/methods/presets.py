@@ -17,7 +17,9 @@ def _local(**settings: Any) -> dict[str, Any]:
 
 
 PRESETS: dict[str, dict[str, Any]] = {
-    "fluorescence": _local(max_gain=3.2, texture_gain=2, grain=0.6, locality=0.9),
+    "fluorescence": _local(
+        max_gain=3.8, texture_gain=2, grain=0.45, strength=0.75, texture_weight=2
+    ),
     "brightfield": _local(
         max_gain=2.5, texture_gain=1.2, grain=0.7, locality=0.8, coarse_grain=True
     ),

@@ -1,0 +1,130 @@
+"""Stacks and mosaics: memory and time from disk to disk, seams, and steadiness over frames.
+
+The `disk` section needs about 20 GB in the temporary folder (TMPDIR) and a Unix system.
+"""
+
+import os
+import subprocess
+import sys
+import tempfile
+import time
+from pathlib import Path
+
+import dask
+import dask.array as da
+import numpy as np
+import pages
+import phantoms
+import skimage.data
+import tifffile
+from speed_tools import against, plane
+
+import napari_texture_enhance as nte
+
+FRAMES, SIDE, MOSAIC = 2000, 1024, 20_000
+
+
+def _write(path: Path, shape: tuple[int, ...], tile: tuple[int, int] | None) -> None:
+    picture = plane(SIDE)
+    count = shape[0] if tile is None else (-(-MOSAIC // SIDE)) ** 2
+    pieces = (np.roll(picture, 7 * k, axis=1) for k in range(count))
+    metadata = {"axes": "TYX"[-len(shape) :]}
+    tifffile.imwrite(
+        path, pieces, shape=shape, dtype=np.uint16, tile=tile, bigtiff=True, metadata=metadata
+    )
+
+
+def _from_disk_to_disk(shape: tuple[int, ...], output: str) -> tuple[float, float]:
+    """Seconds and peak resident gigabytes of the command."""
+    with tempfile.TemporaryDirectory() as folder:
+        source = Path(folder, "input.ome.tif")
+        _write(source, shape, (SIDE, SIDE) if len(shape) == 2 else None)
+        program = "from napari_texture_enhance.cli import main; main()"
+        command = [sys.executable, "-c", program, "run", source, "-o", Path(folder, output)]
+        start = time.perf_counter()
+        child = subprocess.Popen(command, stdout=subprocess.DEVNULL)
+        _, status, usage = os.wait4(child.pid, 0)
+        seconds, child.returncode = time.perf_counter() - start, os.waitstatus_to_exitcode(status)
+        if child.returncode or nte.io.read(Path(folder, output))[0].data.shape != shape:
+            raise RuntimeError(f"The run on {shape} failed.")
+    return seconds, usage.ru_maxrss / (1e9 if sys.platform == "darwin" else 1e9 / 1024)
+
+
+def disk() -> str:
+    nte.enhance(plane(64))  # Compiling is no part of the figures.
+    jobs = {
+        f"{FRAMES // 10} frames of {SIDE}², to OME-TIFF": (
+            (FRAMES // 10, SIDE, SIDE),
+            "out.ome.tif",
+        ),
+        f"{FRAMES} frames (4.2 GB), to OME-TIFF": ((FRAMES, SIDE, SIDE), "out.ome.tif"),
+        f"One plane of {MOSAIC}², to OME-Zarr": ((MOSAIC, MOSAIC), "out.ome.zarr"),
+    }
+    found = [_from_disk_to_disk(*job) for job in jobs.values()]
+    rows = [
+        (name, f"{seconds:.0f}", against(1.5, peak, at_most=True))
+        for name, (seconds, peak) in zip(jobs, found, strict=True)
+    ]
+    longer, larger = np.divide(found[1], found[0])
+    rows.append(
+        ("Ten times the frames, as a ratio", against(11, longer, at_most=True), f"{larger:.2f}")
+    )
+    return pages.table(("uint16, default method", "Seconds", "Peak memory, GB"), rows)
+
+
+def seams() -> str:
+    pictures = {
+        "`camera`": skimage.data.camera(),
+        "`cell`": skimage.data.cell(),
+        "Noisy cells": phantoms.cells(0, 100).image,
+    }
+    rows = []
+    for name, image in pictures.items():
+        cells = []
+        for fidelity in (0.15, 0.3, 1):
+            whole = nte.decompose(image, fidelity)
+            with dask.config.set({"texture-enhance.block-pixels": 256**2}):
+                tiled = nte.decompose(da.from_array(image), fidelity).cartoon
+            error = np.abs(tiled.compute() - whole.cartoon) * 255 / np.ptp(whole.report.in_range)
+            cut = tiled.chunks[0][0]
+            beside = error[cut - 4 : cut + 4]
+            cells.append(f"{beside.mean():.2f} / {beside.max():.1f} / {error.max():.1f}")
+        rows.append([name, *cells])
+    return pages.table(("Picture", "Fidelity 0.15", "0.3", "1"), rows)
+
+
+def flicker() -> str:
+    still = phantoms.cells(0, 400, size=256)
+    entering = np.stack([still.image] * 40)
+    entering[20:, 100:140, :40] = 3000
+    fade = np.exp(-np.arange(60) / 40)[:, np.newaxis, np.newaxis]
+    bleaching = (100 + np.random.default_rng(0).poisson(still.truth * fade)).astype(np.uint16)
+    rows = []
+    for name in ("default", "fluorescence"):
+        method = None if name == "default" else nte.TextureEqualization.preset(name)
+        jump, drift = {}, {}
+        for frames in ("independent", "shared", "smooth"):
+            untouched = nte.enhance(entering, method, frames=frames).enhanced[..., 80:]
+            jump[frames] = np.abs(np.diff(untouched.astype(float), axis=0)).max()
+            cells = nte.enhance(bleaching, method, frames=frames).enhanced[:, still.bright]
+            drift[frames] = np.ptp(cells.mean(axis=1)) / cells.mean()
+        rows += [
+            (
+                name,
+                f"`{frames}`",
+                f"{jump[frames] / jump['independent']:.3f}",
+                f"{drift[frames]:.1%}",
+            )
+            for frames in ("shared", "smooth")
+        ]
+    header = (
+        "Settings",
+        "`frames`",
+        "Largest jump over `independent`'s",
+        "Spread of bleaching cells",
+    )
+    return pages.table(header, rows)
+
+
+if __name__ == "__main__":
+    pages.main(__doc__, "stacks.md", {"flicker": flicker, "seams": seams, "disk": disk})
