@@ -5,6 +5,7 @@ import shutil
 import subprocess
 import sys
 import threading
+import time
 import tracemalloc
 from pathlib import Path
 
@@ -84,6 +85,20 @@ def test_a_failed_write_leaves_the_older_file_and_nothing_else(tmp_path, suffix,
     assert_pixels(io.read(path)[0], PIXELS[:2])
     io.write(path, PIXELS, lossless=True)
     assert_pixels(io.read(path)[0], PIXELS)
+
+
+@every_stack_format
+def test_a_write_that_the_system_refuses_leaves_nothing(tmp_path, suffix):
+    resource = pytest.importorskip("resource")
+    pixels, limits = noise((12, 512, 512), "uint8"), resource.getrlimit(resource.RLIMIT_FSIZE)
+    resource.setrlimit(resource.RLIMIT_FSIZE, (200_000, limits[1]))
+    try:
+        with pytest.raises(InputError, match=r": File too large\. Free some space"):
+            io.write(tmp_path / f"a{suffix}", pixels)
+    finally:
+        resource.setrlimit(resource.RLIMIT_FSIZE, limits)
+    time.sleep(0.1)  # A write still under way would bring the folder back.
+    assert not list(tmp_path.iterdir())
 
 
 def test_a_tiff_that_cannot_fit_is_refused_before_it_starts(tmp_path, monkeypatch):

@@ -1,6 +1,7 @@
 import pickle
 import shutil
 import warnings
+from dataclasses import replace
 
 import imagecodecs
 import nibabel
@@ -115,6 +116,28 @@ def test_compressions_whole_and_truncated(tmp_path, lazily, syntax):
     np.testing.assert_array_equal(pickle.loads(pickle.dumps(image.data)), pixels, strict=True)
     truncate(tmp_path / "a.DCM", 0.9)
     assert_refused(tmp_path / "a.DCM", "truncated")
+
+
+@pytest.mark.parametrize("kind", ["lossy", "signed", "colour"])
+def test_deep_and_lossless_jpeg(tmp_path, kind):
+    ramp = np.add.outer(30 * np.arange(64), 20 * np.arange(64))
+    if kind == "colour":
+        pixels = noise((9, 8, 3), "uint8")
+        source = dataset(pixels, photometric="RGB")
+        encoded = imagecodecs.jpeg8_encode(
+            pixels, lossless=True, colorspace="RGB", outcolorspace="RGB"
+        )
+    else:
+        pixels = ramp.astype(np.uint16) if kind == "lossy" else (ramp - 2000).astype(np.int16)
+        source = dataset(pixels, BitsStored=12, HighBit=11)
+        options = {"level": 95} if kind == "lossy" else {"lossless": True}
+        stored = pixels.view(np.uint16) & 0xFFF
+        encoded = imagecodecs.jpeg8_encode(stored, bitspersample=12, **options)
+    source.add_new("PixelData", "OB", encapsulate([encoded]))
+    source.file_meta.TransferSyntaxUID = (
+        uid.JPEGExtended12Bit if kind == "lossy" else uid.JPEGLossless
+    )
+    np.testing.assert_allclose(reopened(tmp_path, source).data, pixels, atol=5 * (kind == "lossy"))
 
 
 def test_an_old_file_without_a_preamble(tmp_path):
@@ -248,6 +271,12 @@ def test_a_derived_series(tmp_path, ct_results):
         np.testing.assert_allclose(new.pixel_array / 65535, plane, atol=1e-5)
 
 
+def test_one_slice_of_a_series_keeps_its_position(tmp_path, ct_results):
+    last = replace(ct_results[0], data=ct_results[0].data[2:], origin=(5, 0, 0))
+    io.write(tmp_path / "out.dcm", last, convert=True)
+    assert pydicom.dcmread(tmp_path / "out.dcm").ImagePositionPatient == [10, 20, 5]
+
+
 def test_a_converted_cartoon_keeps_its_units(tmp_path, ct_results):
     io.write(tmp_path / "out.dcm", ct_results[1], convert=True)
     np.testing.assert_allclose(io.read(tmp_path / "out.dcm")[0].data, ct_results[1].data, atol=0.03)
@@ -256,8 +285,9 @@ def test_a_converted_cartoon_keeps_its_units(tmp_path, ct_results):
 def test_real_units_go_back_exactly(tmp_path):
     source = dataset(noise((4, 6), "int16") >> 3, RescaleSlope=1, RescaleIntercept=-1024)
     image = reopened(tmp_path, source)
-    io.write(tmp_path / "out.dcm", image)
-    np.testing.assert_array_equal(pydicom.dcmread(tmp_path / "out.dcm").pixel_array, image.data)
+    io.write(tmp_path / "folder", image)
+    saved = pydicom.dcmread(tmp_path / "folder" / "slice00001.dcm")
+    np.testing.assert_array_equal(saved.pixel_array, image.data)
 
 
 @pytest.mark.parametrize(

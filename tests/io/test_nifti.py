@@ -63,7 +63,7 @@ def test_images_from_elsewhere(tmp_path, shape, axes, dtype):
 
 @pytest.mark.parametrize("name", ["a.nii", "a.nii.gz"])
 @pytest.mark.parametrize("fraction", [0.005, 0.8])
-def test_truncated(tmp_path, name, fraction):
+def test_truncated(tmp_path, lazily, name, fraction):
     io.write(tmp_path / name, noise((9, 30, 30)))
     truncate(tmp_path / name, fraction)
     assert_refused(tmp_path / name, "truncated")

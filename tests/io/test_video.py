@@ -62,6 +62,28 @@ def test_random_access_gives_the_exact_frame(tmp_path, frame_by_frame, suffix, c
         np.testing.assert_array_equal(data[number], expected[number], err_msg=f"frame {number}")
 
 
+@pytest.mark.parametrize("suffix", [".mp4", ".mkv"])
+@pytest.mark.parametrize("edit", ["cut", "trimmed", "paused"])
+def test_edited_clips_give_the_frames_that_a_player_shows(tmp_path, frame_by_frame, suffix, edit):
+    whole, path = tmp_path / "whole.mp4", tmp_path / f"a{suffix}"
+    encode(whole, moving())
+    with av.open(str(whole)) as source, av.open(str(path), "w") as target:
+        stream = target.add_stream_from_template(source.streams.video[0])
+        packets = [packet for packet in source.demux() if packet.size]
+        for number, packet in enumerate(packets):
+            shift = {"cut": 0, "trimmed": -15, "paused": 30 * (number >= 24)}[
+                edit
+            ] * packet.duration
+            packet.stream, packet.pts, packet.dts = stream, packet.pts + shift, packet.dts + shift
+            if edit != "cut" or number >= 5:
+                target.mux(packet)
+    expected = decoded(path)
+    (image,) = io.read(path)
+    assert len(image.data) == len(expected)
+    for number in range(len(expected) - 1, -1, -3):
+        np.testing.assert_array_equal(image.data[number], expected[number])
+
+
 def test_reading_in_order_decodes_each_packet_once(tmp_path, frame_by_frame, monkeypatch):
     encode(tmp_path / "a.mp4", moving())
     (image,) = io.read(tmp_path / "a.mp4")

@@ -27,9 +27,10 @@ def atomic(target: Path) -> Iterator[Path]:
             if place.exists() or not (folder / "old").exists():
                 shutil.rmtree(folder, ignore_errors=True)
     except OSError as error:
+        # pydicom wraps the system's error in one that holds a whole traceback.
+        cause = error.strerror or getattr(error.__cause__, "strerror", None) or error
         raise InputError(
-            f"Cannot write {target}: {error.strerror or error}. "
-            "Free some space or choose another place."
+            f"Cannot write {target}: {cause}. Free some space or choose another place."
         ) from error
 
 

@@ -1,6 +1,7 @@
 """Random access to a gzip file, from saved states of the decompressor instead of from the start."""
 
 import functools
+import os
 import threading
 import zlib
 from bisect import bisect_right
@@ -41,6 +42,14 @@ class GzipIndex:
                     if not state.eof and position - self._checkpoints[-1][0] > _CHECKPOINT_BYTES:
                         self._checkpoints.append((position, file.tell(), state.copy()))
         return b"".join(parts)
+
+    def check_length(self, needed: int) -> None:
+        """Raise `EOFError` if the content is shorter. Quick if the trailer states that length."""
+        with self._file.path.open("rb") as file:
+            file.seek(-4, os.SEEK_END)
+            stated = int.from_bytes(file.read(4), "little")
+        if stated != needed % 2**32:
+            self.read(needed - 1, 1)
 
 
 @functools.lru_cache(maxsize=4)

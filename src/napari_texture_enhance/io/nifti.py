@@ -45,6 +45,8 @@ class _Voxels(Planes):
         offset = max(header.get_data_offset(), header.single_vox_offset)
         self.raw = RawPlanes(path, offset, shape[:-2], plane, dtype)
         check_length(path, self.raw.end // (_BEST_GZIP_RATIO if zipped else 1))
+        if zipped:
+            index_of(self.file).check_length(self.raw.end)
         slope, intercept = header.get_slope_inter()
         self.scaling = None if (slope, intercept) in ((None, None), (1, 0)) else (slope, intercept)
         piece = (1, plane[1] if zipped else 1)

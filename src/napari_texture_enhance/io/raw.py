@@ -69,8 +69,8 @@ class RawPlanes(Planes):
     def _runs(self, top: int, left: int, region: np.ndarray) -> Iterator[tuple[int, np.ndarray]]:
         """The contiguous parts of a region, with their offsets in the plane."""
         height, width = self.tile
-        for down, y, rows in _spans(top, region.shape[0], height):
-            for across, x, columns in _spans(left, region.shape[1], width):
+        for down, y, rows in spans(top, region.shape[0], height):
+            for across, x, columns in spans(left, region.shape[1], width):
                 pixel = ((down * self.grid[1] + across) * height + y) * width + x
                 offset = pixel * self.pixel_bytes
                 part = region[rows, columns]
@@ -81,7 +81,7 @@ class RawPlanes(Planes):
                         yield offset + number * width * self.pixel_bytes, row
 
 
-def _spans(start: int, length: int, size: int) -> Iterator[tuple[int, int, slice]]:
+def spans(start: int, length: int, size: int) -> Iterator[tuple[int, int, slice]]:
     """For each tile that a span crosses: its number, the offset into it, and the span's part."""
     for tile in range(start // size, (start + length - 1) // size + 1):
         low, high = max(start, tile * size), min(start + length, (tile + 1) * size)

@@ -33,8 +33,8 @@ def files_in(folder: Path, *, deep: bool = False) -> list[Path]:
 def stacked(paths: Sequence[Path], read: Callable[[Path], list[Image]], name: str) -> list[Image]:
     """The files on a new first axis, which is time unless they have that already."""
     opened = read(paths[0])
-    spanned = {file.path for image in opened for file in getattr(image.data, "files", ())}
-    if spanned >= {path.absolute() for path in paths} or len(paths) == 1:
+    spanned = {file.path.resolve() for image in opened for file in getattr(image.data, "files", ())}
+    if spanned >= {path.resolve() for path in paths} or len(paths) == 1:
         return opened  # One file of an OME-TIFF set leads to all the others.
     frames: list[Image] = []
     for path in paths:

@@ -66,7 +66,10 @@ def mapped(data: Any, function: Callable[[np.ndarray], np.ndarray], dtype: Any) 
     """An elementwise function of an array, lazy if the array is."""
     if isinstance(data, da.Array):
         return data.map_blocks(function, dtype=dtype, meta=np.empty((0,) * data.ndim, dtype))
-    return function(data)
+    out = np.empty(data.shape, dtype)
+    for region in _regions(data.shape, _trailing_block(data.shape, data.dtype.itemsize)):
+        out[region] = function(data[region])
+    return out
 
 
 def level_shapes(shape: Sequence[int], y_axis: int) -> list[tuple[int, ...]]:

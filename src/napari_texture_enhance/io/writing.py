@@ -37,7 +37,7 @@ def write(
     ----------
     path : path
         Ends in .ome.tif, .tif, .ome.zarr, .zarr, .nii, .nii.gz, .dcm, .png, .mp4, .mov, .avi
-        or .mkv.
+        or .mkv. For an image from DICOM it may also be a folder, which gets a derived series.
     images : Image, list of Image, or array
         Only OME-TIFF and OME-Zarr hold more than one. The last two axes of a bare array are
         `YX`; for colour pass ``Image(array, "YXS")``.
@@ -53,7 +53,7 @@ def write(
     target = Path(path).expanduser()
     listed = list(images) if isinstance(images, list | tuple) else [images]
     prepared = [_prepared(image, formats.stem_of(target)) for image in listed]
-    found = _format_for(target, len(prepared))
+    found = _format_for(target, prepared)
     writer = formats.module_for(found, target, writing=True)
     monitor = Monitor(progress, cancel)
     monitor.check()
@@ -69,8 +69,11 @@ def _prepared(image: Any, name: str) -> Image:
     return colour_last(image)
 
 
-def _format_for(target: Path, count: int) -> formats.Format:
-    found = formats.format_named(target)
+def _format_for(target: Path, images: Sequence[Image]) -> formats.Format:
+    found, count = formats.format_named(target), len(images)
+    # Of the formats that leave a header, only DICOM states a modality.
+    if not target.suffix and any(image.header is not None and image.modality for image in images):
+        found = formats.DICOM
     if found is None or found.writer is None:
         problem = (
             "its suffix names no format that can be written. Use one of: "

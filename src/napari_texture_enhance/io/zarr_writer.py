@@ -5,6 +5,8 @@ The first image lies at the top of the store, where every tool looks. Labels tha
 """
 
 from collections.abc import Sequence
+from concurrent.futures import Executor, ThreadPoolExecutor
+from itertools import product
 from typing import Any
 
 import numpy as np
@@ -19,12 +21,39 @@ from napari_texture_enhance.io.colours import colour_of
 from napari_texture_enhance.io.job import WriteJob
 from napari_texture_enhance.io.lazy import CHUNK_EDGE
 from napari_texture_enhance.io.model import Image, of_channel
-from napari_texture_enhance.io.streaming import fill_pyramid, level_shapes
+from napari_texture_enhance.io.raw import spans
+from napari_texture_enhance.io.streaming import Region, fill_pyramid, level_shapes
 from napari_texture_enhance.io.units import LENGTHS, TIMES, unit_name
+from napari_texture_enhance.kernels.threads import thread_count
 from napari_texture_enhance.pipeline.progress import Monitor
 
 _SMALLEST_CHUNK = 1 << 18
 _SAMPLE_COLOURS = {"R": "FF0000", "G": "00FF00", "B": "0000FF"}
+
+
+class _Level:
+    """Writes chunk by chunk on a pool that can be waited for.
+
+    When one of Zarr's own concurrent writes fails, the others go on and bring back the folder
+    that was just cleared away.
+    """
+
+    def __init__(self, array: zarr.Array, pool: Executor) -> None:
+        self.array, self.pool, self.shape = array, pool, array.shape
+
+    def __getitem__(self, region: Region) -> Any:
+        return self.array[region]
+
+    def __setitem__(self, region: Region, block: np.ndarray) -> None:
+        def write_part(part: Region) -> None:
+            pairs = zip(region, part, strict=True)
+            self.array[tuple(slice(r.start + p.start, r.start + p.stop) for r, p in pairs)] = block[
+                part
+            ]
+
+        axes = zip(region, block.shape, self.array.chunks, strict=True)
+        cuts = [[part for *_, part in spans(r.start, size, chunk)] for r, size, chunk in axes]
+        list(self.pool.map(write_part, product(*cuts)))
 
 
 def write(images: Sequence[Image], job: WriteJob) -> None:
@@ -68,12 +97,15 @@ def _write_levels(group: zarr.Group, image: Image, slots: str, monitor: Monitor)
             shape=shape,
             dtype=data.dtype,
             chunks=_chunks(shape, axes),
-            compressors=BloscCodec(cname="zstd", clevel=1, shuffle="shuffle"),
+            compressors=BloscCodec(cname="lz4", clevel=5, shuffle="shuffle"),
             dimension_names=list(axes.lower()),
+            config={"write_empty_chunks": True},  # Looking for empty ones costs more than it saves.
         )
         for number, shape in enumerate(level_shapes(data.shape, len(axes) - 2))
     ]
-    fill_pyramid(data, levels, len(axes) - 2, monitor, average=image.kind == "image")
+    with ThreadPoolExecutor(thread_count()) as pool:
+        sinks = [_Level(level, pool) for level in levels]
+        fill_pyramid(data, sinks, len(axes) - 2, monitor, average=image.kind == "image")
     multiscale = {
         "name": image.name,
         "axes": [_axis(image, axis) for axis in axes],

@@ -9,12 +9,12 @@ import pydicom
 from pydicom import Dataset, uid
 from pydicom.pixels import apply_color_lut, apply_modality_lut, get_decoder, iter_pixels
 
+from napari_texture_enhance.io.dicom import deep_jpeg
 from napari_texture_enhance.io.dicom.frames import Frame, header_of, quietly
 from napari_texture_enhance.io.lazy import Planes
 from napari_texture_enhance.io.problems import reading, unreadable
 
-# GDCM comes last because damaged data can make it end the process.
-_DECODERS = ("pydicom", "pyjpegls", "pillow", "pylibjpeg", "gdcm")
+_DECODERS = ("pydicom", "pyjpegls", "pillow", deep_jpeg.NAME, "pylibjpeg")
 
 
 class DicomPlanes(Planes):
@@ -103,6 +103,7 @@ def _plugin(frame: Frame) -> str:
         ) from None
     if not syntax.is_compressed:
         return ""
+    deep_jpeg.register(syntax)
     usable = [name for name in _DECODERS if name in decoder.available_plugins]
     # Pillow decodes JPEG only at 8 bits, and deep JPEG 2000 only when it is grey.
     if len(usable) > 1 and (
@@ -113,6 +114,6 @@ def _plugin(frame: Frame) -> str:
         raise unreadable(
             frame.file.path,
             f"no decoder for {syntax.name} is installed",
-            "Install the 'dicom' extra, which brings pyjpegls, pylibjpeg-openjpeg and python-gdcm",
+            "Install the 'dicom' extra, which brings pyjpegls and pylibjpeg-openjpeg",
         )
     return usable[0]

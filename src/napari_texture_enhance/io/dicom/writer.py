@@ -67,10 +67,12 @@ def write(images: Sequence[Image], job: WriteJob) -> None:
     times, slices = data.shape[:2]
     frames = planes(data, 2, job.monitor, job.partial.parent)
     cine = _CINE_CLASSES.get((data.dtype.name, image.size("S")))
-    if cine and times > 1 and slices == 1 and data.nbytes <= _LARGEST_ELEMENT:
+    one_file = slices == 1 and bool(job.target.suffix)
+    if one_file and cine and times > 1 and data.nbytes <= _LARGEST_ELEMENT:
         _write_cine(_instance(template, image, 0, 0, cine), image, times, frames, job)
         return
-    if times * slices > 1:
+    one_file &= times == 1
+    if not one_file:
         job.partial.mkdir()
     for number, plane in enumerate(frames):
         time, slice_ = divmod(number, slices)
@@ -80,7 +82,7 @@ def write(images: Sequence[Image], job: WriteJob) -> None:
             instance.TemporalPositionIdentifier = time + 1
             if step := converted(*image.step("T"), "ms"):
                 instance.TriggerTime = _decimal(time * step)
-        name = DICOM_SLICE_NAME.format(number + 1) if times * slices > 1 else ""
+        name = "" if one_file else DICOM_SLICE_NAME.format(number + 1)
         _save(instance, _little_endian(plane), job.partial / name)
 
 

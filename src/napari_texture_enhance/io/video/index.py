@@ -1,5 +1,6 @@
 """Which packet of a video holds which frame, and where decoding can start."""
 
+import re
 from bisect import bisect_right
 from collections.abc import Generator, Iterator
 from contextlib import contextmanager
@@ -13,7 +14,7 @@ from napari_texture_enhance.io.lazy import SourceFile
 from napari_texture_enhance.io.problems import check_size, unreadable
 
 _CONTAINERS = "mov,mp4,avi,matroska,webm"
-_SHORTFALL_SECONDS = 0.5
+_SHORTFALL_SECONDS = 0.1
 
 
 @contextmanager
@@ -115,8 +116,17 @@ def _is_cut_short(container: Any, stream: Any, times: list[int]) -> bool:
     if stream.frames:
         # An edit list may hide frames, but the demuxer's table of them is complete.
         return len(times) < len(stream.index_entries)
-    if len(container.streams) > 1 or not container.duration or len(times) < 2:
+    stated = _stated_seconds(container, stream)
+    if not stated or len(times) < 2:
         return False
-    last_gap = float(np.diff(np.sort(times)).max() * stream.time_base)
-    end = float(max(times) * stream.time_base) + last_gap
-    return end < container.duration / av.time_base - min(_SHORTFALL_SECONDS, 2 * last_gap)
+    longest_gap = float(np.diff(np.sort(times)).max() * stream.time_base)
+    end = float(max(times) * stream.time_base) + longest_gap
+    return end < stated - max(_SHORTFALL_SECONDS, longest_gap)
+
+
+def _stated_seconds(container: Any, stream: Any) -> float | None:
+    """Where there is sound too, the container's duration may be that of the sound."""
+    if clock := re.fullmatch(r"(\d+):(\d+):(\d+\.?\d*)", stream.metadata.get("DURATION", "")):
+        return 3600 * int(clock[1]) + 60 * int(clock[2]) + float(clock[3])
+    alone = len(container.streams) == 1 and container.duration
+    return container.duration / av.time_base if alone else None
