@@ -102,6 +102,8 @@ class Steps(Generic[M]):
     """`fit` gives tone curves, for the report."""
     bytes_per_pixel: ClassVar[int] = 16
     """Peak working memory for each sample of a block."""
+    kept_bytes: ClassVar[int] = 4
+    """The memory that `prepare` keeps for each sample."""
 
     def __init__(self, method: M, frame: Frame) -> None:
         self.method = method
@@ -171,6 +173,10 @@ class Steps(Generic[M]):
         Unless the method needs the whole frame, the core is one band of the block at a time.
         """
         raise NotImplementedError
+
+    def notes(self, model: np.ndarray) -> tuple[str, ...]:
+        """What the user should know about a fitted model, such as a target that it missed."""
+        return ()
 
     def textured(self, block: Block, band: Band) -> np.ndarray:
         """Which pixels of a band are texture."""

@@ -29,7 +29,9 @@ class EagerSource:
     def require_memory(self, steps: Steps, title: str) -> None:
         frames = math.prod(self.layout.leading_shape)
         at_once = min(frames, thread_count()) if self._small_frames else 1
-        kept = 4 + sum(dtype.itemsize for dtype in output_types(steps, self.dtype).values())
+        kept = steps.kept_bytes + sum(
+            dtype.itemsize for dtype in output_types(steps, self.dtype).values()
+        )
         remedy = (
             "Pass a Dask or Zarr array, such as dask.array.from_array(image), and write the lazy "
             "result with io.write; or use `texture-enhance run`, which does both."

@@ -85,7 +85,10 @@ def exact_float(dtype: np.dtype) -> np.dtype:
 def to_working(pixels: np.ndarray, in_range: tuple[float, float], margin: float) -> np.ndarray:
     """Pixels on the working scale, at most `margin` beyond its ends. NaN stays NaN."""
     low, high = in_range
+    # Single precision is twice as quick, and subtracts small whole numbers exactly.
+    small = pixels.dtype.kind != "f" and pixels.itemsize <= 2 and low % 1 == 0 and abs(low) < 1e6
     with np.errstate(over="ignore", invalid="ignore"):
-        values = np.subtract(pixels, low, dtype=np.float64)
+        values = pixels.astype(np.float32 if small and high - low >= 1 else np.float64, order="C")
+        values -= low
         values *= WHITE / (high - low)
-    return np.clip(values, -margin, WHITE + margin, out=values).astype(np.float32, order="C")
+    return np.clip(values, -margin, WHITE + margin, out=values).astype(np.float32, copy=False)

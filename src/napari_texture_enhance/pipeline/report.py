@@ -24,7 +24,7 @@ def report_of(job: Job) -> Report:
         curve = np.reshape(curves, groups + curves[0].shape)
     ranges = [setting.in_range for setting in settings]
 
-    notes = []
+    notes = list(dict.fromkeys(n for s in settings for m in s.models for n in s.steps.notes(m)))
     if not job.converged:
         notes.append(
             f"The solver stopped after {job.iterations} iterations, short of its tolerance. "
