@@ -113,3 +113,10 @@ def test_the_search_is_gentler_where_the_range_is_already_full():
 def test_kodak_images_are_not_clipped(data_dir, number):
     image = iio.imread(data_dir / "kodak" / f"kodim{number}.png")
     assert metrics.saturated_fraction(enhanced(image)) < 0.02
+
+
+def test_a_stack_gets_one_setting_from_the_search():
+    stack = np.stack([CAMERA[:40, :50], CAMERA[40:80, 30:80] // 3, CAMERA[:40, :50]])
+    result = nte.enhance(stack, PhaseTransition(search=True))
+    assert isinstance(result.report.parameters["alpha"], float)
+    np.testing.assert_array_equal(result.enhanced[0], result.enhanced[2])

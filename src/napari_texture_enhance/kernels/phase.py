@@ -89,7 +89,7 @@ def weighted_columns(
 def _eased(value: np.float32, change: np.float32) -> np.float32:
     """`value + change`, slowed so that it nears black and white without reaching them."""
     room = _WHITE - value if change > 0 else value
-    return value + change * room / np.sqrt(room * room + change * change + _TINY)
+    return value + change * room / (room + abs(change) + _TINY)
 
 
 @kernel
