@@ -119,7 +119,7 @@ class HuePreservingSteps(Steps[HuePreservingContrast]):
         return self.share * self.method.contrast
 
     @property
-    def bytes_per_pixel(self) -> int:  # type: ignore[override]
+    def working_bytes(self) -> int:
         return 40 + 4 * LEVELS // math.prod(cell_of(self.sigma))
 
     @property
