@@ -1,0 +1,174 @@
+"""The methods beside their papers' figures, on the test images in TEXTURE_ENHANCE_DATA.
+
+    python benchmarks/comparison.py --write
+
+prints the tables and rewrites them in docs/comparison.md.
+"""
+
+import functools
+import os
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+
+import imageio.v3 as iio
+import numpy as np
+import pages
+from skimage import exposure
+
+import napari_texture_enhance as nte
+from napari_texture_enhance import metrics
+
+TABLE_I_METHODS = {
+    "Global": nte.GlobalEqualization(),
+    "Bi-histogram": nte.BiHistogramEqualization(),
+    "Minimum error": nte.MinimumErrorEqualization(),
+    "Dynamic": nte.DynamicEqualization(),
+    "Texture": nte.TextureEqualization.paper(),
+}
+# Table I of Ghita, Ilea and Whelan, in the order of the methods above.
+PUBLISHED_ENTROPY = {
+    "cameraman": (6.76, 6.79, 6.75, 6.77, 6.86),
+    "berkeley": (6.69, 6.66, 6.68, 6.64, 6.70),
+    "couple": (6.35, 6.37, 6.29, 6.29, 6.47),
+    "kodak": (6.84, 6.86, 6.81, 6.77, 6.90),
+    "aerial": (6.31, 6.28, 6.26, 6.24, 6.34),
+    "lighthouse": (7.18, 7.22, 7.19, 7.16, 7.30),
+}
+PUBLISHED_EDGE_INDEX = {
+    "cameraman": (0.533, 0.556, 0.537, 0.558, 0.779),
+    "berkeley": (0.350, 0.347, 0.398, 0.531, 0.542),
+    "couple": (0.259, 0.373, 0.429, 0.455, 0.475),
+    "kodak": (0.378, 0.372, 0.341, 0.447, 0.581),
+    "aerial": (0.562, 0.546, 0.523, 0.558, 0.574),
+    "lighthouse": (0.601, 0.641, 0.623, 0.693, 0.796),
+}
+# Table 1 of Cakir and Cetin: CEF, flatness, spread and EME.
+PUBLISHED_PHASE = {
+    "Published: phase transition": (4.3041, 0.4427, 0.1762, 18.5094),
+    "Published: CLAHE, uniform": (2.2905, 0.0502, 0.0918, 8.6524),
+}
+
+NOISE = 10
+CONTRAST_KEPT = 0.2
+KODAK = ("03", "05", "08", "13", "20", "23")
+KODAK_METHODS = {
+    "`PhaseTransition.paper()`": nte.PhaseTransition.paper(),
+    "`PhaseTransition()`": nte.PhaseTransition(),
+    "`PhaseTransition(search=True)`": nte.PhaseTransition(search=True),
+    "`HuePreservingContrast()`": nte.HuePreservingContrast(),
+    "`HuePreservingContrast(stretch=True)`": nte.HuePreservingContrast(stretch=True),
+    "`TextureEqualization()`": nte.TextureEqualization(),
+    "`CLAHE()`": nte.CLAHE(),
+    "`GlobalEqualization()`": nte.GlobalEqualization(),
+}
+# Each measure, and the top of the thresholds of its performance-rate curve.
+MEASURES: dict[str, tuple[Callable[..., float], float]] = {
+    "CEF": (metrics.cef, 10),
+    "Flatness": (metrics.histogram_flatness, 1),
+    "Spread": (metrics.histogram_spread, 0.5),
+    "EME": (metrics.eme, 40),
+}
+
+
+def picture(name: str) -> np.ndarray:
+    path = Path(os.environ.get("TEXTURE_ENHANCE_DATA", ""), name)
+    if not path.is_file():
+        raise SystemExit(f"{path} is missing. Set TEXTURE_ENHANCE_DATA to the test images' folder.")
+    return iio.imread(path)
+
+
+def enhanced(image: np.ndarray, method: Any) -> np.ndarray:
+    return nte.enhance(image, method, axes="YXS"[: image.ndim]).enhanced
+
+
+def to_8_bits(values: np.ndarray) -> np.ndarray:
+    return np.clip(np.rint(values), 0, 255).astype(np.uint8)
+
+
+def entropy() -> str:
+    rows = []
+    for name, published in PUBLISHED_ENTROPY.items():
+        image = picture(f"paper/{name}.png")
+        ours = [metrics.entropy(enhanced(image, method)) for method in TABLE_I_METHODS.values()]
+        cells = [f"{a:.2f} ({b:.2f})" for a, b in zip(ours, published, strict=True)]
+        rows.append([name.title(), *cells, f"{metrics.entropy(image):.2f}"])
+    return pages.table(["Image", *TABLE_I_METHODS, "Input"], rows)
+
+
+def edges() -> str:
+    methods = {**TABLE_I_METHODS, "Texture": nte.TextureEqualization.paper(denoise=True)}
+    rows = []
+    for name, published in PUBLISHED_EDGE_INDEX.items():
+        image = picture(f"paper/{name}.png")
+        noisy = to_8_bits(image + np.random.default_rng(0).normal(0, NOISE, image.shape))
+        outputs = [enhanced(noisy, m) for m in (*methods.values(), TABLE_I_METHODS["Texture"])]
+        *ours, plain, untouched = (metrics.edge_preservation(image, o) for o in (*outputs, noisy))
+        cells = [f"{a:.3f} ({b:.3f})" for a, b in zip(ours, published, strict=True)]
+        rows.append([name.title(), *cells, f"{plain:.3f}", f"{untouched:.3f}"])
+    return pages.table(["Image", *methods, "Texture, not denoised", "Noisy input"], rows)
+
+
+@functools.cache
+def reduced_and_restored() -> dict[str, list[tuple[np.ndarray, np.ndarray]]]:
+    """For each row of the tables, every Kodak image at low contrast and what became of it."""
+    originals = [picture(f"kodak/kodim{number}.png") for number in KODAK]
+    reduced = [to_8_bits(128 + CONTRAST_KEPT * (image - 128.0)) for image in originals]
+    outputs = {
+        "Reduced input": reduced,
+        "Linear stretch": [exposure.rescale_intensity(image) for image in reduced],
+        **{name: [enhanced(i, method) for i in reduced] for name, method in KODAK_METHODS.items()},
+    }
+    return {name: list(zip(reduced, images, strict=True)) for name, images in outputs.items()}
+
+
+def _mean_scores(score: Callable[..., float]) -> dict[str, list[float]]:
+    """`score(measure, top, *images)` for each row and measure, averaged over the images."""
+    return {
+        name: [
+            float(np.mean([score(f, top, *(p if f is metrics.cef else p[1:])) for p in pairs]))
+            for f, top in MEASURES.values()
+        ]
+        for name, pairs in reduced_and_restored().items()
+    }
+
+
+def kodak() -> str:
+    scores = {**_mean_scores(lambda measure, _, *images: measure(*images)), **PUBLISHED_PHASE}
+    rows = [[name, *(f"{value:.2f}" for value in values)] for name, values in scores.items()]
+    return pages.table(["Method", *MEASURES], rows)
+
+
+def rates() -> str:
+    def area(measure: Callable[..., float], top: float, *images: np.ndarray) -> float:
+        return metrics.performance_rate(measure, *images, thresholds=np.linspace(0, top, 201)).area
+
+    rows = [[name, *(f"{a:.2f}" for a in areas)] for name, areas in _mean_scores(area).items()]
+    return pages.table(["Method", *(f"{n}, 0-{top:g}" for n, (_, top) in MEASURES.items())], rows)
+
+
+def faithfulness() -> str:
+    """What the methods disturb in photographs of normal contrast: the worst of the images."""
+    images = [picture(f"kodak/kodim{number}.png") for number in KODAK]
+    rows = []
+    for name, method in KODAK_METHODS.items():
+        found = []
+        for image in images:
+            out = enhanced(image, method)
+            at_end = [((a <= 1) | (a >= 254)).any(axis=-1) for a in (image, out)]
+            found.append(
+                [
+                    metrics.hue_drift(image, out),
+                    metrics.mean_brightness_error(image, out),
+                    100 * metrics.saturated_fraction(out),
+                    100 * np.mean(at_end[1] & ~at_end[0]),
+                ]
+            )
+        rows.append([name, *(f"{worst:.1f}" for worst in np.max(found, axis=0))])
+    header = ["Hue drift, degrees", "Brightness error", "Saturated, %", "Newly at an end, %"]
+    return pages.table(["Method", *header], rows)
+
+
+if __name__ == "__main__":
+    sections = (entropy, edges, kodak, rates, faithfulness)
+    pages.main(__doc__, "comparison.md", {section.__name__: section for section in sections})
