@@ -174,6 +174,7 @@ class Task:
                 padding=image.padding,
                 monitor=monitor.part(index * share, (index + 1) * share),
                 scratch=stage,
+                outputs=wanted,
             )
             results += result_images(image, result, job.recipe, wanted)
             runs.append((number, image, result.report))
