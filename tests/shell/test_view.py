@@ -22,7 +22,8 @@ def test_with_no_display_the_sample_is_enhanced_to_a_file(no_display, tmp_path, 
     assert main(["view"]) == 0
     [written] = tmp_path.iterdir()
     assert f"Wrote {written}" in capsys.readouterr().out
-    np.testing.assert_array_equal(iio.imread(written), nte.enhance(sample_image().data).enhanced)
+    expected = nte.enhance(sample_image().data, nte.TextureEqualization.preset("fluorescence"))
+    np.testing.assert_array_equal(iio.imread(written), expected.enhanced)
 
 
 def test_a_display_that_qt_cannot_open_is_an_error_and_not_an_abort(

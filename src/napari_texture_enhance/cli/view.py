@@ -10,7 +10,13 @@ from typing import Annotated
 
 import typer
 
+from napari_texture_enhance import io
 from napari_texture_enhance.errors import InputError
+from napari_texture_enhance.io.results import result_images
+from napari_texture_enhance.methods.texture_equalization import TextureEqualization
+from napari_texture_enhance.pipeline.recipe import Recipe
+from napari_texture_enhance.pipeline.run import run
+from napari_texture_enhance.plugin.samples import sample_image
 
 SAMPLE_FILE = "texture-enhance-sample.png"
 _BINDINGS = ("PyQt6", "PySide6", "PyQt5")
@@ -65,13 +71,7 @@ def _window_obstacle() -> str | None:
 
 
 def _enhance_sample() -> Path:
-    from napari_texture_enhance import io
-    from napari_texture_enhance.io.results import result_images
-    from napari_texture_enhance.pipeline.recipe import Recipe
-    from napari_texture_enhance.pipeline.run import run
-    from napari_texture_enhance.plugin.samples import sample_image
-
-    sample, recipe = sample_image(), Recipe()
+    sample, recipe = sample_image(), Recipe(TextureEqualization.preset("fluorescence"))
     result = run(sample.data, recipe, axes=sample.axes)
     folder = Path.cwd() if os.access(".", os.W_OK) else Path(tempfile.mkdtemp())
     io.write(folder / SAMPLE_FILE, result_images(sample, result, recipe, ["enhanced"]))
