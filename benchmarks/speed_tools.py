@@ -1,0 +1,73 @@
+"""Timing, inputs and targets for the speed benchmark."""
+
+import math
+import os
+import time
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import skimage.data
+
+from napari_texture_enhance import io
+from napari_texture_enhance.kernels.threads import limit_threads
+
+Work = Callable[[], Any]
+
+
+def best_times(
+    *works: Work, rounds: int = 3, clock: Callable[[], float] = time.perf_counter
+) -> list[float]:
+    """The shortest time of each work. They take turns, so that a slow spell hits all alike."""
+    best = [math.inf] * len(works)
+    for _ in range(rounds):
+        for index, work in enumerate(works):
+            start = clock()
+            work()
+            best[index] = min(best[index], clock() - start)
+    return best
+
+
+def one_thread_times(*works: Work, rounds: int = 3) -> list[float]:
+    """As `best_times` in one thread's processor time, which other programs disturb less."""
+    # Windows counts processor time in steps of 16 ms.
+    clock = time.perf_counter if os.name == "nt" else time.process_time
+    with limit_threads(1):
+        return best_times(*works, rounds=rounds, clock=clock)
+
+
+def repeated(work: Work, count: int) -> Work:
+    def run() -> None:
+        for _ in range(count):
+            work()
+
+    return run
+
+
+def plane(size: int, seed: int = 0) -> np.ndarray:
+    """`skimage.data.camera` mirrored out to `size`, as noisy 12-bit data."""
+    picture = np.pad(skimage.data.camera(), (0, max(0, size - 512)), "symmetric")[:size, :size]
+    noise = np.random.default_rng(seed).standard_normal(picture.shape, np.float32)
+    return (200 + 14 * picture.astype(np.float32) + 25 * noise).astype(np.uint16)
+
+
+def stack(frames: int, size: int) -> np.ndarray:
+    return np.stack([np.roll(plane(size, seed), 3 * seed, axis=1) for seed in range(frames)])
+
+
+def data_file(name: str) -> Path | None:
+    """A public test file, or None without TEXTURE_ENHANCE_DATA."""
+    folder = os.environ.get("TEXTURE_ENHANCE_DATA")
+    return Path(folder, name) if folder else None
+
+
+def real_image(name: str) -> io.Image | None:
+    return io.read(path)[0] if (path := data_file(name)) else None
+
+
+def against(target: float, value: float, *, at_most: bool = False, digits: int = 2) -> str:
+    """A figure with its target, and whether it meets it."""
+    met = value <= target if at_most else value >= target
+    verdict = "" if met else ", **missed**"
+    return f"**{value:.{digits}f}** (target {'≤' if at_most else '≥'} {target:g}{verdict})"
