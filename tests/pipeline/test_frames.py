@@ -53,7 +53,7 @@ def test_blank_frames_are_harmless(frames, blank):
 @pytest.mark.parametrize("method", [None, LOCAL])
 @pytest.mark.parametrize(
     ("count", "entry", "brightness", "window"),
-    [(12, 6, 400, 25), (40, 20, 3000, 25), (30, 5, 900, 21)],
+    [(12, 6, 400, 25), (40, 20, 3000, 25), (30, 5, 900, 29)],
 )
 def test_a_bright_object_does_not_make_the_scene_jump(method, count, entry, brightness, window):
     stack = np.stack([scene((64, 96)).astype(np.uint16)] * count)

@@ -54,7 +54,7 @@ class Block:
 
     image: np.ndarray
     """Contiguous finite float32 on the working scale, not to be written to. Pixels outside the
-    intensity range lie outside 0-255, by at most 255."""
+    intensity range lie outside 0-255, by at most `Steps.margin`."""
     valid: np.ndarray | None
     """The pixels that count in statistics; `None` for all."""
     core: tuple[slice, ...]
@@ -122,6 +122,11 @@ class Steps(Generic[M]):
     def halo(self) -> tuple[int, ...]:
         """How far beyond its core a block must reach along each axis."""
         return (0,) * len(self.frame.shape)
+
+    @property
+    def margin(self) -> float:
+        """How far beyond 0-255 grey pixels are clipped, so that a hot one cannot swamp the sums."""
+        return WHITE
 
     @property
     def finds_padding(self) -> bool:

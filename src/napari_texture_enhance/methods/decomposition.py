@@ -14,7 +14,7 @@ from napari_texture_enhance.kernels.pixels import above_threshold
 from napari_texture_enhance.kernels.primal_dual import minimise
 from napari_texture_enhance.kernels.threads import Tick
 from napari_texture_enhance.methods.bands import Band
-from napari_texture_enhance.methods.base import Block, Colour, Method, Prepared, Steps
+from napari_texture_enhance.methods.base import WHITE, Block, Colour, Method, Prepared, Steps
 from napari_texture_enhance.methods.noise import Noise, estimate_noise, with_correlation
 from napari_texture_enhance.methods.parameters import parameter, with_default
 
@@ -157,6 +157,11 @@ class DecompositionSteps(Steps[S]):
         """The grey level that the flow's constants are stated in."""
         # A flow too weak for the noise leaves its tallest spikes, which then look like spots.
         return max(self.unit * self.method.smoothing, _FLOW_PER_SIGMA * self.noise.typical)
+
+    @property
+    def margin(self) -> float:
+        # The minimiser needs the true heights, and pays for tall ones only in iterations.
+        return 10 * WHITE if self.method.solver == "exact" else WHITE
 
     @property
     def colour(self) -> Colour:

@@ -12,7 +12,7 @@ from napari_texture_enhance.methods.base import WHITE, Block, Steps
 from napari_texture_enhance.pipeline.intensity import exact_float
 from napari_texture_enhance.pipeline.progress import Monitor
 from napari_texture_enhance.pipeline.results import OUTPUTS
-from napari_texture_enhance.pipeline.working import GREY_MARGIN, Working
+from napari_texture_enhance.pipeline.working import Working
 
 
 def output_types(
@@ -102,7 +102,7 @@ def _applied(steps: Steps, block: Block, model: np.ndarray, band: Band) -> np.nd
 def _split(working: Working, band: Band) -> dict[str, np.ndarray]:
     """A band's cartoon and texture in the input's units."""
     low, high = working.setting.in_range
-    unit = (high - low) / WHITE
+    unit, margin = (high - low) / WHITE, working.setting.steps.margin
     pixels = working.piece.colours[band.at]
     pixels = pixels.astype(exact_float(pixels.dtype), copy=False)
     cartoons = [block.kept[band.at] for block in working.blocks]
@@ -112,10 +112,10 @@ def _split(working: Working, band: Band) -> dict[str, np.ndarray]:
         detail[~working.finite[band.at]] = 0
     texture = np.multiply(detail, unit, dtype=pixels.dtype)
     cartoon = pixels - texture
-    if not working.piece.is_rgb and max(-image.min(), image.max() - WHITE) >= GREY_MARGIN:
+    if not working.piece.is_rgb and max(-image.min(), image.max() - WHITE) >= margin:
         # The solver saw these pixels clipped. If it removed them, all their height is texture.
-        clipped = (image <= -GREY_MARGIN) | (image >= WHITE + GREY_MARGIN)
-        removed = clipped & (np.abs(detail) > GREY_MARGIN / 2)
+        clipped = (image <= -margin) | (image >= WHITE + margin)
+        removed = clipped & (np.abs(detail) > WHITE / 2)
         cartoon[removed] = low + cartoons[0][removed].astype(float) * unit
         texture[removed] = pixels[removed] - cartoon[removed]
     return {"cartoon": cartoon, "texture": texture}

@@ -13,9 +13,6 @@ from napari_texture_enhance.pipeline.intensity import counted, to_working
 from napari_texture_enhance.pipeline.pieces import Piece, Setting
 from napari_texture_enhance.pipeline.progress import Monitor
 
-GREY_MARGIN = WHITE
-"""How far a solver sees beyond the range. The bound keeps a hot pixel from swamping float32."""
-
 _TAKE_OUT = {"lab": colour.lightness, "hue": colour.intensity}
 _PUT_BACK = {"lab": colour.with_lightness, "hue": colour.with_intensity}
 
@@ -47,7 +44,7 @@ class Working:
 
     def scaled(self, band: Band) -> np.ndarray:
         """A band of grey or RGB on the working scale."""
-        margin = 0 if self.piece.is_rgb else GREY_MARGIN
+        margin = 0 if self.piece.is_rgb else self.setting.steps.margin
         values = to_working(self.piece.colours[band.at], self.setting.in_range, margin)
         return values if self.finite is None else np.nan_to_num(values, copy=False)
 
