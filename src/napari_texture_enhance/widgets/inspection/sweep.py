@@ -1,0 +1,177 @@
+"""The controls that add a sweep of feature sizes to the viewer."""
+
+from functools import partial
+
+from magicgui.widgets import PushButton
+from napari.layers import Image as ImageLayer
+from napari.layers import Layer
+from napari.viewer import Viewer
+from qtpy.QtWidgets import QWidget
+
+from napari_texture_enhance.errors import InputError
+from napari_texture_enhance.methods.decomposition import fidelity_for
+from napari_texture_enhance.plugin.layers import LayerData
+from napari_texture_enhance.widgets import result_layers
+from napari_texture_enhance.widgets.form import Form, PixelSize, length_text
+from napari_texture_enhance.widgets.geometry import slider_index
+from napari_texture_enhance.widgets.inspection.current_slice import current_slice
+from napari_texture_enhance.widgets.inspection.grid import grid_purpose, leave_grid, show_grid
+from napari_texture_enhance.widgets.inspection.panel_link import PanelLink
+from napari_texture_enhance.widgets.inspection.sweep_layers import (
+    FEATURE_SIZES,
+    PARTS,
+    Sweep,
+    axes_before,
+    sweep_layers,
+)
+from napari_texture_enhance.widgets.layout import SPACING, column, row
+from napari_texture_enhance.widgets.links import Links
+from napari_texture_enhance.widgets.messages import describe, notify_error, set_tip
+from napari_texture_enhance.widgets.status import Status
+from napari_texture_enhance.widgets.worker import Worker, single_shot
+
+_SWEEP = "sweep"
+_INTRODUCTION = (
+    "Adds this slice's cartoon and texture at several feature sizes, along a new slider."
+)
+
+
+class SweepPage(QWidget):
+    def __init__(self, viewer: Viewer, panel: PanelLink, links: Links) -> None:
+        super().__init__()
+        self._viewer, self._panel = viewer, panel
+        self._source: ImageLayer | None = None
+        self._pixel_size: PixelSize = None
+        self._note = ""
+        self.form = Form(Sweep)
+        self.run_button = PushButton(text="Sweep")
+        self.cancel_button = PushButton(text="Cancel")
+        self.use_button = PushButton(text="Use this size")
+        self.remove_button = PushButton(text="Remove")
+        self.status = Status()
+        self.worker = Worker(self)
+        set_tip(self.use_button.native, "Set the Enhance panel's fidelity to the size in sight.")
+        set_tip(self.remove_button.native, "Remove the sweep and go back to the view as it was.")
+        buttons = row(self.run_button, self.cancel_button), row(self.use_button, self.remove_button)
+        halves = column(self.form), column(*buttons, self.status)
+        row(*halves, owner=self).layout().setSpacing(4 * SPACING)
+        for half in halves:
+            half.layout().addStretch()
+            self.layout().setStretchFactor(half, 1)
+
+        # napari sends events in the middle of a change, when its layers and axes may disagree.
+        self._later = single_shot(self, self._show_state)
+        self.run_button.changed.connect(self._run)
+        self.cancel_button.changed.connect(self.worker.cancel)
+        self.use_button.changed.connect(self._use)
+        self.remove_button.changed.connect(self._remove)
+        self.worker.finished.connect(self._show)
+        self.worker.failed.connect(self._fail)
+        self.worker.cancelled.connect(self._on_cancel)
+        self.worker.started.connect(self._show_buttons)
+        self.worker.stopped.connect(self._show_buttons)
+        self.status.show_progress_of(self.worker)
+        self.status.explain_waits_of(self.worker)
+        panel.changed.connect(self._show_units)
+        panel.about_to_show.connect(self._make_way)
+        links.listen(viewer.dims.events.point, self._look_soon)
+        links.listen(viewer.layers.events.removed, self._on_removal)
+        links.closed.connect(self.worker.cancel)
+        self._show_state()
+
+    @property
+    def layers(self) -> list[Layer]:
+        return [layer for layer in self._viewer.layers if _is_sweep(self._viewer, layer)]
+
+    def _run(self) -> None:
+        viewer = self._viewer
+        self._panel.open()
+        try:
+            layer, job = self._panel.subject()
+            sweep = self.form.value()
+        except InputError as error:
+            self._fail(error)
+            return
+        part = current_slice(viewer, layer, job)
+        widest = max(other.ndim for other in viewer.layers if not _is_sweep(viewer, other))
+        self._source, self._pixel_size, self._note = layer, job.source.pixel_size, part.note
+        self.worker.start(
+            partial(sweep_layers, part, sweep, axes_before(viewer, layer.ndim, widest))
+        )
+        self.status.say("Working…")
+
+    def _show(self, contents: list[LayerData]) -> None:
+        viewer, source = self._viewer, self._source
+        assert source is not None
+        placed = [
+            result_layers.place(viewer, source, f"{name} {_SWEEP}", content)
+            for name, content in zip(PARTS, contents, strict=True)
+        ]
+        for layer in self.layers:
+            if layer not in placed:
+                result_layers.remove(viewer, layer)
+        show_grid(viewer, placed, _SWEEP)
+        self._show_state()
+
+    def _size_in_sight(self) -> float:
+        layer = self.layers[0]
+        index = slider_index(self._viewer, layer, layer.data.shape[: layer.ndim])[0]
+        return float(layer.metadata[FEATURE_SIZES][index])
+
+    def _use(self) -> None:
+        if self.layers:
+            self._panel.set_fidelity(round(fidelity_for(self._size_in_sight()), 3))
+
+    def _remove(self) -> None:
+        for layer in self.layers:
+            result_layers.remove(self._viewer, layer)
+        self._make_way()
+
+    def _make_way(self) -> None:
+        if grid_purpose(self._viewer) == _SWEEP:
+            leave_grid(self._viewer)
+
+    def _on_removal(self) -> None:
+        if self._source not in self._viewer.layers:
+            self._source = None
+            self.worker.cancel()
+        self._look_soon()
+
+    def _look_soon(self) -> None:
+        self._later.start(0)
+
+    def _show_units(self) -> None:
+        try:
+            self.form.set_pixel_size(self._panel.subject()[1].source.pixel_size)
+        except InputError:
+            self.form.set_pixel_size(None)
+
+    def _show_state(self) -> None:
+        self._show_buttons()
+        if self.worker.busy:
+            return
+        if not self.layers:
+            self.status.say(_INTRODUCTION)
+            return
+        size = self._size_in_sight()
+        self.status.say(
+            f"Feature size {length_text(size, self._pixel_size)}, "
+            f"fidelity {fidelity_for(size):.3g}. {self._note}".strip()
+        )
+
+    def _show_buttons(self) -> None:
+        self.run_button.enabled = not self.worker.busy
+        self.cancel_button.enabled = self.worker.busy
+        self.use_button.enabled = self.remove_button.enabled = bool(self.layers)
+
+    def _on_cancel(self) -> None:
+        self.status.say("Cancelled.")
+
+    def _fail(self, error: Exception) -> None:
+        self.status.say(describe(error))
+        notify_error(error)
+
+
+def _is_sweep(viewer: Viewer, layer: Layer) -> bool:
+    """A duplicate is not: that is how users keep one."""
+    return FEATURE_SIZES in layer.metadata and result_layers.made_from(viewer, layer) is not None
