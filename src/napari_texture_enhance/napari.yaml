@@ -9,6 +9,15 @@ contributions:
     - id: napari-texture-enhance.decompose
       title: Decompose into cartoon and texture
       python_name: napari_texture_enhance.widgets.panels:DecomposeWidget
+    - id: napari-texture-enhance.batch
+      title: Enhance many files
+      python_name: napari_texture_enhance.widgets.batch:BatchWidget
+    - id: napari-texture-enhance.inspect
+      title: Plot histograms, profiles and brightness
+      python_name: napari_texture_enhance.widgets.inspection.widget:InspectWidget
+    - id: napari-texture-enhance.compare
+      title: Compare methods
+      python_name: napari_texture_enhance.widgets.compare:CompareWidget
 
     - id: napari-texture-enhance.read
       title: Read with axes, spacing and units
@@ -69,11 +78,23 @@ contributions:
       display_name: Enhance
     - command: napari-texture-enhance.decompose
       display_name: Decompose
+    - command: napari-texture-enhance.batch
+      display_name: Batch
+    - command: napari-texture-enhance.inspect
+      display_name: Inspect
+    - command: napari-texture-enhance.compare
+      display_name: Compare
 
   menus:
     napari/layers/filter:
       - command: napari-texture-enhance.enhance
       - command: napari-texture-enhance.decompose
+    napari/layers/visualize:
+      - command: napari-texture-enhance.compare
+    napari/layers/measure:
+      - command: napari-texture-enhance.inspect
+    napari/file/io_utilities:
+      - command: napari-texture-enhance.batch
 
   readers:
     - command: napari-texture-enhance.read

@@ -85,7 +85,6 @@ def test_a_region_and_the_contrast_limits_reach_the_run(viewer, panel, notificat
     np.testing.assert_array_equal(results_of(viewer, source)["enhanced"].data, expected)
     assert not np.array_equal(expected, nte.enhance(data, in_range=(150, 900)).enhanced)
     assert viewer.layers[-1] is labels and "in use" in box.heading.text()
-    np.testing.assert_array_equal(panel.job().read_plane_mask(), painted != 0)
 
     viewer.layers.remove(labels)
     assert panel.job().mask is None

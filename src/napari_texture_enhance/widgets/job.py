@@ -41,13 +41,6 @@ class Job:
     outputs: tuple[str, ...]
     mask: Mask | None = None
 
-    def read_plane_mask(self) -> np.ndarray | None:
-        """The mask that goes with `source.read_plane()`."""
-        if self.mask is None:
-            return None
-        plane = np.asarray(self.mask(self.source.this_slice())).squeeze(self.source.stacked)
-        return np.broadcast_to(plane, [self.source.shape[axis] for axis in self.source.plane])
-
     def read_mask(self, monitor: Monitor) -> np.ndarray | None:
         """The mask that goes with the selection."""
         return None if self.mask is None else loaded(self.mask(self.selection), monitor.silent())

@@ -1,5 +1,6 @@
 """The Enhance and Decompose panels."""
 
+import importlib
 from collections.abc import Sequence
 
 from magicgui.widgets import CheckBox, Container, PushButton
@@ -9,8 +10,10 @@ from qtpy.QtWidgets import QSizePolicy
 
 from napari_texture_enhance.methods.registry import METHODS, Entry
 from napari_texture_enhance.pipeline import warm_up
+from napari_texture_enhance.pipeline.progress import Monitor
 from napari_texture_enhance.pipeline.recipe import Recipe
 from napari_texture_enhance.widgets.docks import open_widget
+from napari_texture_enhance.widgets.inspection.gl_context import guard_removals
 from napari_texture_enhance.widgets.job import Job
 from napari_texture_enhance.widgets.layout import SPACING, row
 from napari_texture_enhance.widgets.links import Links
@@ -21,6 +24,7 @@ from napari_texture_enhance.widgets.runner import Runner
 from napari_texture_enhance.widgets.settings import Settings
 from napari_texture_enhance.widgets.source import unwrapped
 from napari_texture_enhance.widgets.status import Status
+from napari_texture_enhance.widgets.tools import Tools
 from napari_texture_enhance.widgets.worker import Worker
 
 _RUN_TIP = "Add the result as layers. Running again updates them; duplicate a layer to keep it."
@@ -33,11 +37,13 @@ class Panel(Container):
     def __init__(self, viewer: Viewer, entries: Sequence[Entry]) -> None:
         super().__init__(labels=False)
         self.viewer = unwrapped(viewer)
+        guard_removals(self.viewer)
         links = self._links = Links(self.native)
         self.settings = Settings(self.viewer, entries, links)
         self.runner = Runner(self.viewer, self.settings, links)
         self.preview = Preview(self.viewer, self.settings, links)
         self.recipe_menu = RecipeMenu(self.viewer, self.settings)
+        self.tools = Tools(self.viewer, self.settings)
         self.status = Status()
         self.compiler = Worker(self.native)
         self.preview_box = CheckBox(text="Live preview")
@@ -46,7 +52,7 @@ class Panel(Container):
         self._lay_out()
         self._connect()
         if not warm_up.is_compiled():
-            self.compiler.start(lambda _: warm_up.warm_up())
+            self.compiler.start(_get_ready)
 
     @property
     def layers(self) -> list[ImageLayer]:
@@ -73,6 +79,7 @@ class Panel(Container):
         layout.addWidget(self.settings, stretch=1)
         layout.addWidget(row(self.preview_box, self.recipe_menu))
         layout.addWidget(row(self.run_button, self.cancel_button))
+        layout.addWidget(self.tools)
         layout.addWidget(self.status)
         self.native.setSizePolicy(QSizePolicy.Policy.Preferred, QSizePolicy.Policy.Expanding)
         self._show_buttons()
@@ -119,6 +126,11 @@ class DecomposeWidget(Panel):
 
     def __init__(self, napari_viewer: Viewer) -> None:
         super().__init__(napari_viewer, [e for e in METHODS.values() if not e.steps.enhances])
+
+
+def _get_ready(_: Monitor) -> None:
+    warm_up.warm_up()
+    importlib.import_module("pandas")  # Or napari stalls on it when it meets its first Labels.
 
 
 def find_enhance_panel(viewer: Viewer) -> EnhanceWidget | None:

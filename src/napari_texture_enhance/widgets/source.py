@@ -4,7 +4,6 @@ from dataclasses import dataclass
 from typing import Any
 from weakref import WeakKeyDictionary
 
-import numpy as np
 from napari.layers import Image as ImageLayer
 from napari.viewer import ViewerModel
 
@@ -63,7 +62,7 @@ class Source:
 
     @property
     def plane_axes(self) -> str:
-        """The axes of `read_plane`."""
+        """The axes of the displayed plane alone."""
         return "".join(letter for letter in self.axes if letter in "YXS")
 
     def whole(self) -> Selection:
@@ -75,11 +74,6 @@ class Source:
             slice(0, size) if letter in "YX" + keep else slice(index, index + 1)
             for letter, size, index in zip(self.axes, self.shape, self.index, strict=False)
         )
-
-    def read_plane(self) -> np.ndarray:
-        """The displayed plane. It may come from disk, so call this off the GUI thread."""
-        key = tuple(slice(None) if i in self.plane else at for i, at in enumerate(self.index))
-        return np.asarray(self.image.data[key])
 
     def _step(self, axis: int) -> tuple[float, str | None]:
         view = self.image.view

@@ -3,7 +3,7 @@
 from typing import Any
 
 from numba.core import event
-from qtpy.QtCore import QTimer
+from qtpy.QtCore import QRect, Qt, QTimer
 from qtpy.QtWidgets import QProgressBar, QWidget
 
 from napari_texture_enhance.widgets.layout import column
@@ -36,8 +36,6 @@ class Status(QWidget):
         self.bar = QProgressBar()
         self.bar.setFixedHeight(self.fontMetrics().height())
         self.label = plain_label()
-        # Room for two lines, so that the buttons do not jump as messages come and go.
-        self.label.setMinimumHeight(2 * self.fontMetrics().lineSpacing())
         column(self.bar, self.label, owner=self)
         self.bar.hide()
         self._text = ""
@@ -68,5 +66,15 @@ class Status(QWidget):
     def _refresh(self) -> None:
         busy = any(worker.busy for worker in self._workers)
         self.label.setText(COMPILING if busy and _compilations.running else self._text)
+        self._fit_label()
         if not busy:
             self._poll.stop()
+
+    def resizeEvent(self, event: Any) -> None:
+        self._fit_label()
+
+    def _fit_label(self) -> None:
+        """At least two lines, so that the buttons do not jump as messages come and go."""
+        metrics, room = self.label.fontMetrics(), QRect(0, 0, self.width(), 0)
+        needed = metrics.boundingRect(room, Qt.TextFlag.TextWordWrap, self.label.text()).height()
+        self.label.setFixedHeight(max(needed, 2 * metrics.lineSpacing()))
