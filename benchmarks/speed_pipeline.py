@@ -141,7 +141,7 @@ def video() -> str:
         clips = {"Colour pan": Path(folder, "pan.mp4")}
         nte.io.write(clips["Colour pan"], nte.io.Image(pan, "TYXS", (1 / 30, 1, 1)))
         if microscopy := data_file("formats/video/bulk-water.mov"):
-            clips["Grey microscopy"] = microscopy
+            clips["Colour microscopy"] = microscopy
         nte.enhance(pan[0], axes="YXS")  # Compile first.
         for index, (name, path) in enumerate(clips.items()):
             clip, output = nte.io.read(path)[0], Path(folder, f"enhanced{index}.mp4")

@@ -94,7 +94,7 @@ def exact_on_real_images() -> str:
 
 
 def cost_by_size() -> str:
-    iterations, sizes = 64, (768, 3072, 8192)
+    iterations, sizes = 128, (768, 3072, 8192)
     images = [plane(size).astype(np.float32) / 16 for size in sizes]
     solvers: dict[str, tuple[Callable[..., Any], int]] = {
         "`flow`, whole": (partial(flow, fidelity=0.3), 1),
