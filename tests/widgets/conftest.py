@@ -26,7 +26,6 @@ def shared_viewer(qapp, tmp_path_factory):
     warm_up()
     viewer = napari.Viewer(show_welcome_screen=False)
     viewer.window.resize(900, 640)
-    gc.freeze()  # napari collects garbage whenever a layer is removed, and its heap is large.
     yield viewer
     viewer.close()
 
@@ -34,6 +33,7 @@ def shared_viewer(qapp, tmp_path_factory):
 @pytest.fixture
 def viewer(shared_viewer, qtbot, notifications):
     """An empty viewer. Whatever a test opens in it is closed afterwards."""
+    gc.freeze()  # napari collects garbage whenever a layer is removed, and its heap is large.
     yield shared_viewer
     for widget in list(shared_viewer.window.dock_widgets.values()):
         shared_viewer.window.remove_dock_widget(getattr(widget, "native", widget))

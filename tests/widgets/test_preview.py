@@ -60,6 +60,7 @@ def test_it_follows_the_slider_and_says_when_it_is_an_estimate(viewer, panel):
     assert "estimate" not in previewed(panel, source).name + panel.status.label.text()
 
     viewer.layers.remove(layer)
+    settle()
     assert not panel.preview_box.value and source.visible
 
 
@@ -139,3 +140,14 @@ def test_it_follows_painting_and_the_contrast_limits(viewer, panel):
     source.contrast_limits = (200, 600)
     expected = nte.enhance(source.data, mask=labels.data, in_range=(200, 600)).enhanced
     np.testing.assert_array_equal(previewed(panel, source).data, expected)
+
+
+def test_channels_are_previewed_together_and_can_all_be_deleted_at_once(viewer, panel):
+    channels = viewer.add_image(cells(2, 24, 28), channel_axis=0)
+    viewer.layers.select_all()
+    click(panel.preview_box)
+    assert all(previewed(panel, channel).colormap == channel.colormap for channel in channels)
+    viewer.layers.select_all()
+    viewer.layers.remove_selected()
+    settle()
+    assert not viewer.layers and not panel.preview_box.value

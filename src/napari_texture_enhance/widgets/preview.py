@@ -44,6 +44,7 @@ class Preview(QObject):
         self._hidden: list[Layer] = []
         self._placing = False
         self._timer, self._slow = single_shot(self, self._start), single_shot(self, self._wait)
+        self._dismissal = single_shot(self, self._dismiss)
         self.worker = Worker(self)
         self.worker.finished.connect(self._show)
         self.worker.failed.connect(self._fail)
@@ -101,7 +102,10 @@ class Preview(QObject):
             self._kept.pop(event.sources[0], None)
         elif event.type == "removed" and event.value in self._shown.values():
             self._shown = {s: layer for s, layer in self._shown.items() if layer is not event.value}
-            self.dismissed.emit()
+            self._dismissal.start(0)  # napari may be in the middle of removing several layers.
+
+    def _dismiss(self) -> None:
+        self.dismissed.emit()
 
     def _start(self) -> None:
         try:
