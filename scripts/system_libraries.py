@@ -42,6 +42,7 @@ QT = (
     Need("libdbus-1.so.3", "libdbus-1-3", "dbus"),
     Need("libfontconfig.so.1", "libfontconfig1", "fontconfig"),
     Need("libglib-2.0.so.0", "libglib2.0-0", "glib2"),
+    Need("libgssapi_krb5.so.2", "libgssapi-krb5-2", "krb5"),
     Need("libxcb-cursor.so.0", "libxcb-cursor0", "xcb-util-cursor"),
     Need("libxcb-icccm.so.4", "libxcb-icccm4", "xcb-util-wm"),
     Need("libxcb-image.so.0", "libxcb-image0", "xcb-util-image"),
