@@ -9,6 +9,9 @@ from napari_texture_enhance.methods.bands import Band, each_band
 from napari_texture_enhance.methods.base import WHITE, Block
 from napari_texture_enhance.methods.regions import Regions
 
+# Whole-numbered data often falls exactly between two levels. Rounding error must not pick the side.
+_TIE_BREAK = np.float32(0.0013)
+
 
 def region_histograms(block: Block, regions: Regions, levels: int, tick: Tick) -> np.ndarray:
     """`table[z, y, x, level]` of the core's valid pixels that lie within the range."""
@@ -17,7 +20,8 @@ def region_histograms(block: Block, regions: Regions, levels: int, tick: Tick) -
 
     def add(band: Band) -> None:
         z, rows, columns = regions.containing(block, band)
-        level = np.rint(block.image[band.at] * np.float32((levels - 1) / WHITE)).astype(np.intp)
+        position = block.image[band.at] * np.float32((levels - 1) / WHITE)
+        level = np.rint(position + _TIE_BREAK).astype(np.intp)
         counted = (level >= 0) & (level < levels)
         if block.valid is not None:
             counted &= block.valid[band.at]
