@@ -76,8 +76,12 @@ def test_the_functional_falls(image):
     assert values[2] < 0.95 * functional(image + 0.5 * (intensity - intensity.mean()))
 
 
-def test_a_factor_of_one_changes_nothing():
-    image = data.chelsea()[::4, ::4]
+@pytest.mark.parametrize(
+    "image",
+    [data.chelsea()[::4, ::4], np.random.default_rng(0).poisson(20, (64, 64)).astype(np.uint8)],
+    ids=["photo", "dark noise"],
+)
+def test_a_factor_of_one_changes_nothing(image):
     np.testing.assert_array_equal(enhanced(image, contrast=1), image)
 
 
@@ -114,6 +118,15 @@ def test_smoothing_keeps_dark_noise_from_growing(colours, structure):
     flat = np.s_[:, :28]
     assert enhanced(image)[flat].std() < image[flat].std()
     assert enhanced(image, smoothing=0)[flat].std() > 1.2 * image[flat].std()
+
+
+def test_a_missed_contrast_is_reported():
+    def notes(image):
+        return " ".join(nte.enhance(image, HuePreservingContrast()).report.notes)
+
+    assert not notes(GREY)
+    assert "no room" in notes((GREY > 0.5).astype(float))
+    assert "is noise" in notes(np.random.default_rng(0).normal(0.1, 0.02, (64, 64)))
 
 
 def test_only_stretch_takes_8_bit_and_unit_floats_by_their_own_range():

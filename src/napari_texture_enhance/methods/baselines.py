@@ -71,6 +71,7 @@ H = TypeVar("H", bound=_Histogram)
 class _HistogramSteps(Steps[H]):
     has_curve = True
     bytes_per_pixel = 12
+    kept_bytes = 0
 
     def working_range(self, dtype: np.dtype, measured: tuple[float, float]) -> tuple[float, float]:
         return (0.0, WHITE) if dtype == np.uint8 else measured

@@ -60,6 +60,7 @@ class ClaheSteps(Steps[CLAHE]):
     whole_frame = True
     volumetric = False
     bytes_per_pixel = 56
+    kept_bytes = 0
 
     alone = False
     """No other frame shares this one's statistics."""

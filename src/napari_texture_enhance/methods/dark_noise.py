@@ -10,15 +10,16 @@ from napari_texture_enhance.methods.base import WHITE, Block
 from napari_texture_enhance.methods.noise import estimate_noise
 
 _PATCH = 8
+_DARK, _FEWEST_FOR_A_FIELD = WHITE / 4, 8
 _MOST_PIXELS, _RUN = 1 << 19, 8 * _PATCH
 # The middle over the calmest of many patches' deviations: noise is even, and texture is not.
 _MOST_UNEVEN = 1.5
 
 
 class DarkNoise(NamedTuple):
-    level: float
-    """The brightness under which the darkest quarter of the patches lie."""
     deviation: float
+    in_dark_field: bool = False
+    """It was measured in patches that are dark, alike, and hold only noise."""
 
 
 def dark_noise(samples: list[Block]) -> DarkNoise:
@@ -30,12 +31,14 @@ def dark_noise(samples: list[Block]) -> DarkNoise:
     blocks = [_thinned(block) for block in samples]
     level, deviation = np.concatenate([_levels_and_deviations(b) for b in blocks], axis=1)
     if not level.size:
-        return DarkNoise(0.0, 0.0)
+        return DarkNoise(0.0)
     limit = np.quantile(level, 0.25)
     calm, middle = np.quantile(deviation[level <= limit], [0.1, 0.5])
     if middle <= _MOST_UNEVEN * calm:
-        return DarkNoise(float(limit), float(middle))
-    return DarkNoise(float(limit), math.sqrt(estimate_noise(blocks).variance(limit)))
+        dark = level[level <= limit]
+        flat = dark.size >= _FEWEST_FOR_A_FIELD and dark.std() < middle / 4
+        return DarkNoise(float(middle), bool(flat and limit < _DARK))
+    return DarkNoise(math.sqrt(estimate_noise(blocks).variance(limit)))
 
 
 def _thinned(block: Block) -> Block:

@@ -35,7 +35,6 @@ _MOST_STEP = 4 * SOFTNESS
 # Only this much of a step feeds back into the gradient.
 _STABLE_STEP = 0.6 * SOFTNESS
 _SMOOTHING_PER_GROWTH = 1.25
-_DARK = WHITE / 4
 # The share of the contrast that is signal, by the share that noise alone would give. They add in
 # squares; noise that gives under half is ignored.
 _NOISY, _SIGNAL = (0.5, 0.7, 0.9), (1.0, 0.71, 0.44)
@@ -113,6 +112,7 @@ class HuePreservingSteps(Steps[HuePreservingContrast]):
 
     whole_frame = True
     volumetric = False
+    kept_bytes = 8
 
     @property
     def target(self) -> float:
@@ -163,7 +163,7 @@ class HuePreservingSteps(Steps[HuePreservingContrast]):
     def _against_noise(self, samples: list[Block], tick: Tick) -> Self:
         noise, steps = dark_noise(samples), self
         contrast, weight = np.sum([self._pairs(block).totals for block in samples], axis=0)
-        if noise.level < _DARK and contrast > 0:
+        if noise.in_dark_field and contrast > 0:
             # Where a dark field's contrast is mostly noise, only louder noise could multiply it.
             noisy = _DIFFERENCE_OF_UNIT_NOISE * noise.deviation * weight / contrast
             steps = dataclasses.replace(self, share=float(np.interp(noisy, _NOISY, _SIGNAL)))
@@ -218,11 +218,12 @@ class HuePreservingSteps(Steps[HuePreservingContrast]):
     def fit(self, table: np.ndarray) -> np.ndarray:
         """One more step, which makes up for what the iterations left over all the frames."""
         if self.schedule is None:
-            return choose(table, -SOFTNESS / 4, SOFTNESS / 4)
+            # A target under 1 leaves room for smoothing. It is no request to flatten the picture.
+            return choose(table, -SOFTNESS / 4 if self.target > 1 else 0, SOFTNESS / 4)
         return choose(table, -self.schedule[-1, 0], _MOST_STEP - self.schedule[-1, 0])
 
     def notes(self, model: np.ndarray) -> tuple[str, ...]:
-        if self.share < 0.95:
+        if self.share < 0.95 and self.method.smoothing:
             return ("Most of this image's contrast is noise, so only the rest was multiplied.",)
         if model[2] < -0.05:
             return ("The range has no room for this contrast factor. Lower it to burn out less.",)

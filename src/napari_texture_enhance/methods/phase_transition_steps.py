@@ -35,6 +35,7 @@ class PhaseTransitionSteps(Steps[PhaseTransition]):
     whole_frame = True
     volumetric = False
     bytes_per_pixel = 28
+    kept_bytes = 8
 
     @property
     def colour(self) -> Colour:
