@@ -28,7 +28,7 @@ def edge_index(truth, image):
 
 def reference_histogram(image, cartoon):
     """Equations 7 to 9 of the paper, pixel by pixel."""
-    level = np.rint(cartoon).astype(int)
+    level = np.floor(cartoon + 0.5002).astype(int)
     histogram = np.bincount(level.ravel(), minlength=256)
     for at in np.argwhere(np.abs(image - cartoon) > 1):
         around = level[tuple(slice(max(k - 1, 0), k + 2) for k in at)]

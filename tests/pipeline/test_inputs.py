@@ -41,6 +41,13 @@ def test_copies_of_a_picture_give_the_same_result(copy, preset):
     assert (parts.texture_map != expected.decomposition.texture_map).mean() < 1e-3
 
 
+@pytest.mark.parametrize("copy", COPIES)
+def test_a_flat_area_halfway_between_levels_falls_alike_in_every_copy(copy):
+    drawing = np.repeat(np.uint8([3, 24, 45]), 20)[np.newaxis].repeat(40, axis=0)
+    found, expected = (nte.enhance(a).report.curve for a in (COPIES[copy](drawing), drawing))
+    np.testing.assert_allclose(found, expected, atol=0.1)
+
+
 def test_deep_data_keeps_its_depth():
     ramp = np.linspace(1000, 5000, 200 * 200).reshape(200, 200).astype(np.uint16)
     for method in (None, nte.TextureEqualization.paper(fidelity=0.3)):

@@ -12,7 +12,8 @@ _NOWHERE = np.int32(1 << 30)
 
 @kernel
 def _level(value: float, per_level: np.float32) -> np.int32:
-    return np.int32(np.rint(value * per_level))
+    # A little over a half, so that rounding errors cannot decide where a flat area's tie goes.
+    return np.int32(np.floor(value * per_level + np.float32(0.5002)))
 
 
 @kernel

@@ -76,8 +76,8 @@ class TextureSteps(DecompositionSteps[TextureEqualization]):
         pixels = frames * math.prod(self.frame.shape)
         if pixels <= _FULL_SEARCH_PIXELS and frames == 1:
             return pixels
-        # Ten fidelities on a twentieth of the pixels cost about half of one run.
-        return min(max(pixels // 20, 1 << 16), _FULL_SEARCH_PIXELS)
+        # Ten fidelities on a thirty-second of the pixels cost about half of one run.
+        return min(max(pixels // 32, 1 << 16), _FULL_SEARCH_PIXELS)
 
     def calibrated(self, samples: list[Block], tick: Tick) -> Self:
         steps = super().calibrated(samples, tick)

@@ -88,7 +88,8 @@ def to_working(pixels: np.ndarray, in_range: tuple[float, float], margin: float)
     # Single precision is twice as quick, and subtracts small whole numbers exactly.
     small = pixels.dtype.kind != "f" and pixels.itemsize <= 2 and low % 1 == 0 and abs(low) < 1e6
     with np.errstate(over="ignore", invalid="ignore"):
-        values = pixels.astype(np.float32 if small and high - low >= 1 else np.float64, order="C")
+        precision = np.float32 if small and high - low >= 1 else np.float64
+        values: np.ndarray = pixels.astype(precision, order="C")
         values -= low
         values *= WHITE / (high - low)
     return np.clip(values, -margin, WHITE + margin, out=values).astype(np.float32, copy=False)
