@@ -129,8 +129,8 @@ class DecomposeWidget(Panel):
 
 
 def _get_ready(_: Monitor) -> None:
-    warm_up.warm_up()
     importlib.import_module("pandas")  # Or napari stalls on it when it meets its first Labels.
+    warm_up.warm_up()
 
 
 def find_enhance_panel(viewer: Viewer) -> EnhanceWidget | None:

@@ -1,0 +1,95 @@
+"""Make the pictures of the viewer for the README and the tutorial, from the samples.
+
+python scripts/screenshots.py       needs a display of 1366x768 or more, or xvfb-run
+"""
+
+import time
+from collections.abc import Callable
+from pathlib import Path
+
+import napari
+import numpy as np
+from PIL import Image
+from qtpy.QtWidgets import QApplication
+
+from napari_texture_enhance.widgets import open_viewer
+from napari_texture_enhance.widgets.docks import PLUGIN
+from napari_texture_enhance.widgets.panels import EnhanceWidget, enhance_panel
+
+FOLDER = Path(__file__).parents[1] / "docs" / "images"
+WINDOW = (1366, 720)
+_SETTLING_SECONDS = 1.0
+
+
+def wait_while(busy: Callable[[], bool]) -> None:
+    """Run the window until it has had nothing to do for a moment."""
+    last_busy = time.monotonic()
+    while time.monotonic() - last_busy < _SETTLING_SECONDS:
+        QApplication.processEvents()
+        time.sleep(0.01)
+        if busy():
+            last_busy = time.monotonic()
+
+
+def rest(panel: EnhanceWidget) -> None:
+    wait_while(lambda: panel.runner.worker.busy or panel.preview.busy or panel.compiler.busy)
+
+
+def run(panel: EnhanceWidget) -> None:
+    panel.run_button.native.click()
+    rest(panel)
+
+
+def save(viewer: napari.Viewer, name: str, right_half: bool = False) -> None:
+    rest(enhance_panel(viewer))
+    viewer.reset_view()
+    if right_half:
+        camera = viewer.scene.camera
+        camera.center = (*camera.center[:-1], 1.5 * camera.center[-1])
+        camera.zoom *= 2
+    rest(enhance_panel(viewer))
+    pixels = np.asarray(viewer.screenshot(canvas_only=False, flash=False))[..., :3]
+    # A palette makes the file a third of the size.
+    picture = Image.fromarray(pixels).quantize(256, dither=Image.Dither.NONE)
+    picture.save(FOLDER / f"{name}.png", optimize=True)
+    print(FOLDER / f"{name}.png")
+
+
+def main() -> None:
+    FOLDER.mkdir(exist_ok=True)
+    viewer = open_viewer()
+    viewer.theme = "dark"
+    viewer.window.resize(*WINDOW)
+    panel = enhance_panel(viewer)
+    side_by_side = panel.tools.buttons["Side by side"].native
+    outputs = panel.settings.outputs_box.boxes
+
+    for name in ("cartoon", "texture", "texture_map"):
+        outputs[name].value = False
+    run(panel)
+    run(panel)  # The first run's time includes loading the compiled code.
+    side_by_side.click()
+    save(viewer, "viewer", right_half=True)
+    side_by_side.click()
+
+    for box in outputs.values():
+        box.value = True
+    run(panel)
+    side_by_side.click()
+    save(viewer, "tutorial-layers")
+    side_by_side.click()
+
+    viewer.layers.clear()
+    viewer.theme = "light"
+    viewer.open_sample(PLUGIN, "bleaching")
+    rest(panel)
+    stack = panel.settings.stack_box
+    stack.fold.heading.click()
+    stack.options.controls["frames"].box.value = "smooth"
+    run(panel)
+    save(viewer, "tutorial-stack")
+    viewer.close()
+
+
+if __name__ == "__main__":
+    main()
