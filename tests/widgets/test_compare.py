@@ -29,8 +29,8 @@ def tick(widget, *titles):
 
 def compare(widget, *titles):
     tick(widget, *titles)
-    click(widget.run_button)
-    wait_until(lambda: not widget.worker.busy)
+    click(widget.run.button)
+    wait_until(lambda: not widget.run.worker.busy)
 
 
 def press(view, position):
@@ -65,6 +65,7 @@ def view_of(viewer):
 def test_methods_are_shown_scored_rerun_used_and_put_away(viewer, panel, widget, enhanced_only):
     stack = cells(3, 48, 56)
     source = viewer.add_image(stack, name="cells", scale=(2, 0.5, 0.5), translate=(0, 7, 9))
+    source.contrast_limits = (0, 50)
     viewer.dims.set_current_step(0, 2)
     viewer.scene.camera.zoom *= 3
     settle()
@@ -80,6 +81,10 @@ def test_methods_are_shown_scored_rerun_used_and_put_away(viewer, panel, widget,
     expected = nte.enhance(stack[2], GLOBAL.method()).enhanced
     np.testing.assert_array_equal(viewer.layers[GLOBAL.title].data[0], expected)
     assert column(widget.table, 1)[2] == f"{metrics.entropy(expected):.2f}"
+
+    low, high = nte.enhance(stack[2]).report.in_range
+    assert shown[0].contrast_limits == pytest.approx([low, high])
+    assert column(widget.table, 1)[0] == f"{metrics.entropy(stack[2], in_range=(low, high)):.2f}"
 
     kept = viewer.layers["Preset fluorescence"]
     compare(widget, "Preset fluorescence")
@@ -162,23 +167,23 @@ def test_a_run_that_is_given_up_leaves_nothing(viewer, widget, monkeypatch, endi
 
     monkeypatch.setattr(compare_run, "scores_of", slow)
     source = viewer.add_image(cells())
-    click(widget.run_button)
+    click(widget.run.button)
     wait_until(entered.is_set)
     if ending == "cancel":
-        click(widget.cancel_button)
+        click(widget.run.cancel_button)
     elif ending == "close":
         viewer.window.remove_dock_widget(widget)
     else:
         viewer.layers.remove(source)
     release.set()
-    assert widget.worker.join(60)
+    assert widget.run.worker.join(60)
     settle()
     assert list(viewer.layers) == [source] * (ending != "delete")
     assert (widget.table.rowCount(), widget.status.label.text()) == (0, "Cancelled.")
 
 
 def test_nothing_to_compare_is_explained(viewer, widget, notifications):
-    click(widget.run_button)
+    click(widget.run.button)
     viewer.add_image(cells())
     compare(widget)
     assert "There is no image" in notifications[0].message
@@ -191,6 +196,7 @@ def test_a_huge_plane_is_compared_around_the_view_and_closing_goes_back(
     from napari_texture_enhance.widgets.inspection import current_slice
 
     monkeypatch.setattr(current_slice, "LARGEST_SIDE", 20)
+    other = viewer.add_image(np.zeros((2, 4, 4)))
     source = viewer.add_image(cells())
     viewer.scene.camera.center = (0, 30.2, 200)
     compare(widget, GLOBAL.title)
@@ -199,6 +205,6 @@ def test_a_huge_plane_is_compared_around_the_view_and_closing_goes_back(
     assert "Only the 20 by 20 pixels" in widget.status.label.text()
     settle()
     viewer.window.remove_dock_widget(widget)
-    assert list(viewer.layers) == [source]
+    assert list(viewer.layers) == [other, source]
     assert source.visible
     assert not viewer.canvas.grid.enabled

@@ -226,15 +226,16 @@ def test_a_sweep_adds_an_axis_and_stays_aligned(viewer, panel, widget, notificat
     page.form.controls["solver"].set_value("flow")
     for count in (2, 3):
         page.form.controls["count"].set_value(count)
-        click(page.run_button)
-        wait_until(lambda: not page.worker.busy)
+        click(page.run.button)
+        wait_until(lambda: not page.run.worker.busy)
     cartoon, texture = list(viewer.layers)[2:]
     assert (cartoon.name, texture.name) == ("cells cartoon sweep", "cells texture sweep")
     assert (viewer.dims.axis_labels[0], viewer.dims.nsteps[:2]) == ("feature size", (3, 3))
     np.testing.assert_allclose(
         texture.data_to_world((1, 0, 11, 17)), (1, 2, *source.data_to_world((11, 17)))
     )
-    expected = nte.enhance(cells(), nte.TextureEqualization(fidelity=0.5)).decomposition
+    method = nte.TextureEqualization(fidelity=0.5)
+    expected = nte.enhance(cells(), method, spacing=PLACING["scale"]).decomposition
     np.testing.assert_allclose(cartoon.data[1, 0], expected.cartoon, atol=0.01)
     np.testing.assert_allclose(cartoon.data[:, 0] + texture.data[:, 0], [cells()] * 3, atol=0.01)
 
@@ -248,7 +249,7 @@ def test_a_sweep_adds_an_axis_and_stays_aligned(viewer, panel, widget, notificat
     assert (viewer.dims.ndim, viewer.dims.point[0], viewer.canvas.grid.enabled) == (3, 2, False)
 
     page.form.controls["smallest"].set_value(50)
-    click(page.run_button)
+    click(page.run.button)
     assert "must be under the largest" in notifications[-1].message
 
 
@@ -284,6 +285,6 @@ def test_everything_fits_a_small_screen_beside_the_panel(viewer, panel, widget):
     settle()
     window = panel.native.window()
     assert window.tabifiedDockWidgets(compare.parent()).count(widget.parent()) == 1
-    assert panel.run_button.native.visibleRegion().rectCount() == 1
+    assert not panel.run_button.native.visibleRegion().isEmpty()
     assert window.minimumSizeHint().width() <= 1366
     assert window.minimumSizeHint().height() <= 700

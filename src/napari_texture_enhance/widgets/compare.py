@@ -5,7 +5,6 @@ from functools import partial
 from typing import Any
 
 from magicgui.widgets import PushButton
-from napari.layers import Image as ImageLayer
 from napari.layers import Layer
 from napari.viewer import Viewer
 
@@ -16,16 +15,16 @@ from napari_texture_enhance.widgets import dialogs, result_layers
 from napari_texture_enhance.widgets.compare_choices import Choices
 from napari_texture_enhance.widgets.compare_run import Row, compare
 from napari_texture_enhance.widgets.compare_table import Table
-from napari_texture_enhance.widgets.inspection.current_slice import current_slice
+from napari_texture_enhance.widgets.inspection.current_slice import CurrentSlice
 from napari_texture_enhance.widgets.inspection.docking import UnderCanvas
 from napari_texture_enhance.widgets.inspection.grid import grid_purpose, leave_grid, show_grid
 from napari_texture_enhance.widgets.inspection.panel_link import PanelLink
+from napari_texture_enhance.widgets.inspection.slice_run import SliceRun, Work
 from napari_texture_enhance.widgets.layout import SPACING, column, row
 from napari_texture_enhance.widgets.links import Links
-from napari_texture_enhance.widgets.messages import describe, notify_error, set_tip
+from napari_texture_enhance.widgets.messages import set_tip
 from napari_texture_enhance.widgets.source import unwrapped
-from napari_texture_enhance.widgets.status import Status
-from napari_texture_enhance.widgets.worker import Worker, single_shot
+from napari_texture_enhance.widgets.worker import single_shot
 
 _COMPARE = "compare"
 
@@ -35,78 +34,54 @@ class CompareWidget(UnderCanvas):
 
     def __init__(self, napari_viewer: Viewer) -> None:
         super().__init__("Compare")
-        self.viewer = unwrapped(napari_viewer)
+        self.viewer, links = unwrapped(napari_viewer), Links(self)
+        self._panel = PanelLink(self.viewer, links)
+        self.run = SliceRun(self.viewer, self._panel, links, "Compare", self._plan)
+        self.status = self.run.status
         self.choices = Choices()
-        self.run_button = PushButton(text="Compare")
-        self.cancel_button = PushButton(text="Cancel")
         self.use_button = PushButton(text="Use this one")
         self.export_button = PushButton(text="Export CSV…")
         self.back_button = PushButton(text="Back")
         self.table = Table()
-        self.status = Status()
-        self.worker = Worker(self)
         self.layers: dict[str, Layer] = {}
-        self._source: ImageLayer | None = None
-        self._compared = self._note = ""
+        self._compared = ""
         self._later = single_shot(self, self._tidy)
         self._lay_out()
-        self._connect(Links(self))
+        self._connect(links)
         self._panel.open()
 
     def _lay_out(self) -> None:
-        set_tip(self.run_button.native, "Run the methods on the Enhance panel's layer, this slice.")
+        set_tip(self.run.button.native, "Run the methods on the Enhance panel's layer, this slice.")
         set_tip(self.use_button.native, "Set the Enhance panel to the method chosen in the table.")
         set_tip(self.back_button.native, "Remove these pictures and restore the view as it was.")
         buttons = row(
-            *(self.choices, self.run_button, self.cancel_button),
+            *(self.choices, self.run.button, self.run.cancel_button),
             *(self.use_button, self.export_button, self.back_button),
         )
-        self.status.label.setMinimumHeight(0)
         column(buttons, self.table, self.status, owner=self)
         self.layout().setContentsMargins(*[SPACING] * 4)
         self.status.say("Choose methods and press Compare.")
         self._show_buttons()
 
     def _connect(self, links: Links) -> None:
-        viewer, worker = self.viewer, self.worker
-        self._panel = PanelLink(viewer, links)
-        self._panel.about_to_show.connect(self._go_back)
-        self.run_button.changed.connect(self._run)
-        self.cancel_button.changed.connect(worker.cancel)
+        self.run.worker.finished.connect(self._show)
         self.use_button.changed.connect(self._use)
         self.export_button.changed.connect(self._export)
-        self.back_button.changed.connect(self._go_back)
         self.table.itemSelectionChanged.connect(self._on_choice)
-        worker.finished.connect(self._show)
-        worker.failed.connect(self._fail)
-        worker.cancelled.connect(self._on_cancel)
-        worker.started.connect(self._show_buttons)
-        worker.stopped.connect(self._show_buttons)
-        self.status.show_progress_of(worker)
-        self.status.explain_waits_of(worker)
-        links.listen(viewer.layers.events.removed, self._on_removal)
-        links.listen(viewer.layers.events, self._on_layer_event)
-        links.listen(viewer.canvas.grid.events.enabled, self._tidy_soon)
-        links.closed.connect(worker.cancel)
-        links.closed.connect(self._go_back)
+        for signal in (self.back_button.changed, self._panel.about_to_show, links.closed):
+            signal.connect(self._go_back)
+        links.listen(self.viewer.layers.events, self._on_layer_event)
+        links.listen(self.viewer.canvas.grid.events.enabled, self._tidy_soon)
 
-    def _run(self) -> None:
-        self._panel.open()
-        try:
-            layer, job = self._panel.subject()
-            if not (methods := self.choices.methods(job.recipe.method)):
-                raise InputError("There is nothing to compare. Tick something under Methods.")
-        except InputError as error:
-            self._fail(error)
-            return
-        part = current_slice(self.viewer, layer, job)
-        self._source, self._note = layer, f"{part.note} {self._panel.which()}".strip()
-        self.worker.start(partial(compare, part, methods))
-        self.status.say("Working…")
+    def _plan(self, part: CurrentSlice) -> Work:
+        if not (methods := self.choices.methods(part.job.recipe.method)):
+            raise InputError("There is nothing to compare. Tick something under Methods.")
+        return partial(compare, part, methods)
 
     def _show(self, rows: list[Row]) -> None:
-        viewer, source, earlier = self.viewer, self._source, self.layers
+        viewer, source, earlier = self.viewer, self.run.source, self.layers
         assert source is not None
+        self._compared = source.name
         if grid_purpose(viewer) != _COMPARE:
             leave_grid(viewer)
         pictures = {one.title: one.content for one in rows if one.content is not None}
@@ -118,11 +93,11 @@ class CompareWidget(UnderCanvas):
             for title, content in pictures.items()
         }
         show_grid(viewer, list(self.layers.values()), _COMPARE)
-        self._compared = source.name
         self.table.fill([replace(one, content=None) for one in rows])
         failures = [f"{one.title} failed: {one.problem}" for one in rows if one.problem]
         advice = "Trust the pictures over the numbers: noise raises most of them."
-        self.status.say(f"{self._note} {failures[0] if failures else advice}".strip())
+        self.status.say(f"{self.run.note} {failures[0] if failures else advice}".strip())
+        self._show_buttons()
 
     def _use(self) -> None:
         chosen, panel = self.table.chosen, self._panel.open()
@@ -131,7 +106,7 @@ class CompareWidget(UnderCanvas):
         try:
             panel.set_recipe(replace(panel.recipe(), method=chosen.method))
         except InputError as error:
-            self._fail(error)
+            self.run.fail(error)
         else:
             self.status.say(f"The Enhance panel is set to: {chosen.title}. Press its Run button.")
 
@@ -143,7 +118,7 @@ class CompareWidget(UnderCanvas):
             with atomic(path) as partial_file:
                 write_csv(partial_file, self.table.as_csv_rows(self._compared))
         except InputError as error:
-            self._fail(error)
+            self.run.fail(error)
         else:
             self.status.say(f"Saved {path.name}.")
 
@@ -157,14 +132,8 @@ class CompareWidget(UnderCanvas):
                     result_layers.remove(self.viewer, layer)
         self._show_buttons()
 
-    def _on_removal(self) -> None:
-        if self._source not in self.viewer.layers:
-            self._source = None
-            self.worker.cancel()
-        self._tidy_soon()
-
     def _on_layer_event(self, event: Any) -> None:
-        if event.type == "visible":
+        if event.type in ("visible", "removed"):
             self._tidy_soon()
 
     def _tidy_soon(self) -> None:
@@ -182,17 +151,8 @@ class CompareWidget(UnderCanvas):
             self.status.say(f"{chosen.title} failed: {chosen.problem}")
         self._show_buttons()
 
-    def _on_cancel(self) -> None:
-        self.status.say("Cancelled.")
-
-    def _fail(self, error: Exception) -> None:
-        self.status.say(describe(error))
-        notify_error(error)
-
     def _show_buttons(self) -> None:
         chosen = self.table.chosen
-        self.run_button.enabled = not self.worker.busy
-        self.cancel_button.enabled = self.worker.busy
         self.use_button.enabled = bool(chosen and chosen.method and not chosen.problem)
         self.export_button.enabled = self.table.rowCount() > 0
         self.back_button.enabled = bool(self.layers)

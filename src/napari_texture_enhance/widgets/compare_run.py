@@ -3,10 +3,9 @@
 from dataclasses import dataclass, field, replace
 
 from napari_texture_enhance.errors import Cancelled
-from napari_texture_enhance.io.display import display_range
 from napari_texture_enhance.methods.base import Method
 from napari_texture_enhance.pipeline.progress import Monitor
-from napari_texture_enhance.pipeline.scores import scores_of, stretched
+from napari_texture_enhance.pipeline.scores import plain_range, scores_of, stretched
 from napari_texture_enhance.plugin.layers import LayerData, layer_data
 from napari_texture_enhance.widgets.geometry import cropped
 from napari_texture_enhance.widgets.inspection.current_slice import CurrentSlice
@@ -28,12 +27,14 @@ class Row:
 
 
 def compare(part: CurrentSlice, methods: dict[str, Method], monitor: Monitor) -> list[Row]:
-    """A row for the input, as its contrast limits show it, and one for each method."""
+    """A row for the input, plainly stretched, and one for each method."""
     job, share = part.job, 1 / (len(methods) + 1)
     pixels, mask = part.read(monitor)
     region = part.mask_of_plane(mask)
     image = cropped(job.source.image, job.selection, pixels)
-    original = stretched(part.plane_of(pixels), display_range(image))
+    plane = part.plane_of(pixels)
+    limits = plain_range(plane, job.recipe.in_range, region, image.padding, monitor.silent())
+    original, image = stretched(plane, limits), replace(image, display_ranges=(limits,))
     scores = scores_of(original, original, region, monitor.part(0, share))
     rows = [Row(INPUT, None, _named(layer_data(image)[0], INPUT), scores)]
     for done, (title, method) in enumerate(methods.items(), start=1):

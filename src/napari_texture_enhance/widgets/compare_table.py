@@ -4,7 +4,7 @@ import math
 from typing import Any
 
 from qtpy.QtCore import Qt
-from qtpy.QtWidgets import QAbstractItemView, QHeaderView, QTableWidget, QTableWidgetItem
+from qtpy.QtWidgets import QAbstractItemView, QTableWidget, QTableWidgetItem
 
 from napari_texture_enhance.pipeline.scores import SCORES, Score
 from napari_texture_enhance.widgets.compare_run import Row
@@ -37,7 +37,7 @@ class Table(QTableWidget):
         self.verticalHeader().hide()
         self.verticalHeader().setMinimumSectionSize(1)
         self.verticalHeader().setDefaultSectionSize(self.fontMetrics().height() + 5)
-        self.horizontalHeader().setSectionResizeMode(QHeaderView.ResizeMode.ResizeToContents)
+        self.horizontalHeader().setStyleSheet("QHeaderView::section { padding: 2px 0; }")
         self.horizontalHeader().setSortIndicator(-1, Qt.SortOrder.AscendingOrder)
         self.setSortingEnabled(True)
 
@@ -74,9 +74,17 @@ class Table(QTableWidget):
             for column, score in enumerate(self._scores, start=1):
                 value = row.scores.get(score.name, math.nan)
                 self.setItem(index, column, _Number(value, score.digits))
+        self._fit_columns()
         self.setSortingEnabled(True)
         if chosen is not None:
             self.choose(chosen.title)
+
+    def _fit_columns(self) -> None:
+        """Narrower than Qt would make them, so that a small screen shows them all."""
+        self.resizeColumnToContents(0)
+        for column, score in enumerate(self._scores, start=1):
+            widths = map(self.fontMetrics().horizontalAdvance, (f"{score.heading}nnn", "000.00n"))
+            self.setColumnWidth(column, max(widths))
 
     def as_csv_rows(self, layer_name: str) -> list[list[Any]]:
         """The table as it is sorted, at full precision, under the names in `metrics`."""

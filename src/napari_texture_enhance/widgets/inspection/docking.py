@@ -10,7 +10,7 @@ from qtpy.QtWidgets import QDockWidget, QMainWindow, QSizePolicy, QWidget
 from napari_texture_enhance.widgets.docks import PLUGIN
 from napari_texture_enhance.widgets.worker import single_shot
 
-_HEIGHT_LINES = 15
+_HEIGHT_LINES, _TAB_LINES = 15, 3
 _AREA = Qt.DockWidgetArea
 
 
@@ -49,9 +49,11 @@ class UnderCanvas(QWidget):
         # The side panels keep their full height, which they need on a small screen.
         window.setCorner(Qt.Corner.BottomLeftCorner, _AREA.LeftDockWidgetArea)
         window.setCorner(Qt.Corner.BottomRightCorner, _AREA.RightDockWidgetArea)
+        height = self.sizeHint().height()
         for other in window.findChildren(UnderCanvas):
             beside = other.parent()
             if other is not self and window.dockWidgetArea(beside) == _AREA.BottomDockWidgetArea:
                 window.tabifyDockWidget(beside, dock)
                 dock.raise_()
-        window.resizeDocks([dock], [self.sizeHint().height()], Qt.Orientation.Vertical)
+                height += _TAB_LINES * self.fontMetrics().height()
+        window.resizeDocks([dock], [height], Qt.Orientation.Vertical)

@@ -84,7 +84,10 @@ def _set_visible(layer: Layer, visible: bool) -> None:
 
 def _best_shape(viewer: ViewerModel, layers: Sequence[Layer]) -> tuple[int, int]:
     """The columns that show the pictures largest. The rows follow as layers come and go."""
-    low, high = viewer.layers.get_extent(layers).world[:, list(viewer.dims.displayed[-2:])]
+    extent, dims = viewer.layers.get_extent(layers).world, viewer.dims
+    # Other layers may have more axes than these.
+    own = [axis - dims.ndim for axis in dims.order if dims.ndim - axis <= extent.shape[1]]
+    low, high = extent[:, own[-2:]]
     (height, width), (room_down, room_across) = (high - low).clip(1e-12), viewer.canvas.size
 
     def zoom(columns: int) -> float:

@@ -88,7 +88,7 @@ class PlotPage(QWidget):
         return self._timer.isActive() or self.worker.busy
 
     def refresh(self) -> None:
-        if self.isVisible():
+        if self.isVisible() and not self._timer.isActive():
             self._timer.start(_PAUSE_MILLISECONDS)
 
     def showEvent(self, event: Any) -> None:

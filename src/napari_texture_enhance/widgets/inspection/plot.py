@@ -53,7 +53,7 @@ class Plot(pyqtgraph.GraphicsView):
         for name in _AXES:
             self.item.getAxis(name).enableAutoSIPrefix(False)
         self.legend = pyqtgraph.LegendItem(frame=False, colCount=6, verSpacing=0)
-        self.legend.layout.setContentsMargins(0, 0, 0, 0)
+        self.legend.layout.setContentsMargins(0, 0, 0, 4)
         self.item.layout.removeItem(self.item.titleLabel)
         self.item.layout.addItem(self.legend, 0, 0, 1, 3)
         self.item.layout.setAlignment(self.legend, Qt.AlignmentFlag.AlignHCenter)

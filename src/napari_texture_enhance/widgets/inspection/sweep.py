@@ -3,7 +3,6 @@
 from functools import partial
 
 from magicgui.widgets import PushButton
-from napari.layers import Image as ImageLayer
 from napari.layers import Layer
 from napari.viewer import Viewer
 from qtpy.QtWidgets import QWidget
@@ -14,9 +13,10 @@ from napari_texture_enhance.plugin.layers import LayerData
 from napari_texture_enhance.widgets import result_layers
 from napari_texture_enhance.widgets.form import Form, PixelSize, length_text
 from napari_texture_enhance.widgets.geometry import slider_index
-from napari_texture_enhance.widgets.inspection.current_slice import current_slice
+from napari_texture_enhance.widgets.inspection.current_slice import CurrentSlice
 from napari_texture_enhance.widgets.inspection.grid import grid_purpose, leave_grid, show_grid
 from napari_texture_enhance.widgets.inspection.panel_link import PanelLink
+from napari_texture_enhance.widgets.inspection.slice_run import SliceRun, Work
 from napari_texture_enhance.widgets.inspection.sweep_layers import (
     FEATURE_SIZES,
     PARTS,
@@ -26,9 +26,8 @@ from napari_texture_enhance.widgets.inspection.sweep_layers import (
 )
 from napari_texture_enhance.widgets.layout import SPACING, column, row
 from napari_texture_enhance.widgets.links import Links
-from napari_texture_enhance.widgets.messages import describe, notify_error, set_tip
-from napari_texture_enhance.widgets.status import Status
-from napari_texture_enhance.widgets.worker import Worker, single_shot
+from napari_texture_enhance.widgets.messages import set_tip
+from napari_texture_enhance.widgets.worker import single_shot
 
 _SWEEP = "sweep"
 _INTRODUCTION = (
@@ -40,19 +39,15 @@ class SweepPage(QWidget):
     def __init__(self, viewer: Viewer, panel: PanelLink, links: Links) -> None:
         super().__init__()
         self._viewer, self._panel = viewer, panel
-        self._source: ImageLayer | None = None
         self._pixel_size: PixelSize = None
-        self._note = ""
         self.form = Form(Sweep)
-        self.run_button = PushButton(text="Sweep")
-        self.cancel_button = PushButton(text="Cancel")
+        self.run = run = SliceRun(viewer, panel, links, "Sweep", self._plan)
+        self.status = run.status
         self.use_button = PushButton(text="Use this size")
         self.remove_button = PushButton(text="Remove")
-        self.status = Status()
-        self.worker = Worker(self)
         set_tip(self.use_button.native, "Set the Enhance panel's fidelity to the size in sight.")
         set_tip(self.remove_button.native, "Remove the sweep and go back to the view as it was.")
-        buttons = row(self.run_button, self.cancel_button), row(self.use_button, self.remove_button)
+        buttons = row(run.button, run.cancel_button), row(self.use_button, self.remove_button)
         halves = column(self.form), column(*buttons, self.status)
         row(*halves, owner=self).layout().setSpacing(4 * SPACING)
         for half in halves:
@@ -61,47 +56,28 @@ class SweepPage(QWidget):
 
         # napari sends events in the middle of a change, when its layers and axes may disagree.
         self._later = single_shot(self, self._show_state)
-        self.run_button.changed.connect(self._run)
-        self.cancel_button.changed.connect(self.worker.cancel)
+        run.worker.finished.connect(self._show)
         self.use_button.changed.connect(self._use)
         self.remove_button.changed.connect(self._remove)
-        self.worker.finished.connect(self._show)
-        self.worker.failed.connect(self._fail)
-        self.worker.cancelled.connect(self._on_cancel)
-        self.worker.started.connect(self._show_buttons)
-        self.worker.stopped.connect(self._show_buttons)
-        self.status.show_progress_of(self.worker)
-        self.status.explain_waits_of(self.worker)
         panel.changed.connect(self._show_units)
         panel.about_to_show.connect(self._make_way)
-        links.listen(viewer.dims.events.point, self._look_soon)
-        links.listen(viewer.layers.events.removed, self._on_removal)
-        links.closed.connect(self.worker.cancel)
+        for event in (viewer.dims.events.point, viewer.layers.events.removed):
+            links.listen(event, self._look_soon)
         self._show_state()
 
     @property
     def layers(self) -> list[Layer]:
         return [layer for layer in self._viewer.layers if _is_sweep(self._viewer, layer)]
 
-    def _run(self) -> None:
-        viewer = self._viewer
-        self._panel.open()
-        try:
-            layer, job = self._panel.subject()
-            sweep = self.form.value()
-        except InputError as error:
-            self._fail(error)
-            return
-        part = current_slice(viewer, layer, job)
-        widest = max(other.ndim for other in viewer.layers if not _is_sweep(viewer, other))
-        self._source, self._pixel_size, self._note = layer, job.source.pixel_size, part.note
-        self.worker.start(
-            partial(sweep_layers, part, sweep, axes_before(viewer, layer.ndim, widest))
-        )
-        self.status.say("Working…")
+    def _plan(self, part: CurrentSlice) -> Work:
+        viewer, source = self._viewer, part.job.source
+        widest = max(layer.ndim for layer in viewer.layers if not _is_sweep(viewer, layer))
+        self._pixel_size = source.pixel_size
+        axes = axes_before(viewer, len(source.shape), widest)
+        return partial(sweep_layers, part, self.form.value(), axes)
 
     def _show(self, contents: list[LayerData]) -> None:
-        viewer, source = self._viewer, self._source
+        viewer, source = self._viewer, self.run.source
         assert source is not None
         placed = [
             result_layers.place(viewer, source, f"{name} {_SWEEP}", content)
@@ -130,12 +106,8 @@ class SweepPage(QWidget):
     def _make_way(self) -> None:
         if grid_purpose(self._viewer) == _SWEEP:
             leave_grid(self._viewer)
-
-    def _on_removal(self) -> None:
-        if self._source not in self._viewer.layers:
-            self._source = None
-            self.worker.cancel()
-        self._look_soon()
+            for layer in self.layers:
+                layer.visible = False
 
     def _look_soon(self) -> None:
         self._later.start(0)
@@ -147,8 +119,10 @@ class SweepPage(QWidget):
             self.form.set_pixel_size(None)
 
     def _show_state(self) -> None:
-        self._show_buttons()
-        if self.worker.busy:
+        self.use_button.enabled = self.remove_button.enabled = bool(self.layers)
+        if not self.layers:
+            self._make_way()
+        if self.run.worker.busy:
             return
         if not self.layers:
             self.status.say(_INTRODUCTION)
@@ -156,20 +130,8 @@ class SweepPage(QWidget):
         size = self._size_in_sight()
         self.status.say(
             f"Feature size {length_text(size, self._pixel_size)}, "
-            f"fidelity {fidelity_for(size):.3g}. {self._note}".strip()
+            f"fidelity {fidelity_for(size):.3g}. {self.run.note}".strip()
         )
-
-    def _show_buttons(self) -> None:
-        self.run_button.enabled = not self.worker.busy
-        self.cancel_button.enabled = self.worker.busy
-        self.use_button.enabled = self.remove_button.enabled = bool(self.layers)
-
-    def _on_cancel(self) -> None:
-        self.status.say("Cancelled.")
-
-    def _fail(self, error: Exception) -> None:
-        self.status.say(describe(error))
-        notify_error(error)
 
 
 def _is_sweep(viewer: Viewer, layer: Layer) -> bool:

@@ -43,8 +43,8 @@ class Sweep:
     def method_at(self, size: float, like: Method) -> CartoonTexture:
         """The decomposition for one size, otherwise with the settings of `like` if it has any."""
         names = parameters_of(Splitting) if isinstance(like, Splitting) else {}
-        settings = {name: getattr(like, name) for name in names}
-        return CartoonTexture(**settings | {"fidelity": fidelity_for(size), "solver": self.solver})
+        settings = {name: getattr(like, name) for name in names if name != "fidelity"}
+        return replace(CartoonTexture(**settings), fidelity=fidelity_for(size), solver=self.solver)
 
 
 @dataclass(frozen=True)

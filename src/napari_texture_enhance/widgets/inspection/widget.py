@@ -1,7 +1,9 @@
 """The Inspect widget: plots of the Enhance panel's layer, and a sweep."""
 
+from collections.abc import Callable
+
 from napari.viewer import Viewer
-from qtpy.QtWidgets import QTabWidget
+from qtpy.QtWidgets import QTabWidget, QWidget
 
 from napari_texture_enhance.widgets.inspection.brightness import BrightnessPage
 from napari_texture_enhance.widgets.inspection.docking import UnderCanvas
@@ -14,7 +16,7 @@ from napari_texture_enhance.widgets.layout import SPACING, column
 from napari_texture_enhance.widgets.links import Links
 from napari_texture_enhance.widgets.source import unwrapped
 
-_PAGES = {
+_PAGES: dict[str, Callable[[Viewer, PanelLink, Links], QWidget]] = {
     "Histograms": HistogramPage,
     "Entropy": EntropyPage,
     "Line profile": ProfilePage,
