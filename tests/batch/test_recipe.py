@@ -67,6 +67,14 @@ def test_version_1_opens_however_an_editor_saved_it(mark, encoding, newline):
     assert load(mark + VERSION_1.replace("\n", newline).encode(encoding)) == MEANING
 
 
+def test_what_the_first_release_saved_for_each_method_keeps_its_values():
+    # Never edit this file either.
+    for line in Path(__file__).with_name("version_1_recipes.jsonl").read_text().splitlines():
+        saved, read = json.loads(line), load(line).to_dict()
+        assert read["method"] == saved["method"]
+        assert read["parameters"].items() >= saved["parameters"].items()
+
+
 def test_whole_numbers_may_have_a_decimal_point():
     assert load(json.dumps(json.loads(VERSION_1, parse_int=float))) == MEANING
 
