@@ -145,6 +145,8 @@ def main(arguments: list[str]) -> int:
     if action not in ("view", "run", "test", "install"):
         print(__doc__)
         return 0 if action in ("-h", "--help") else 2
+    # Containers often set this. uv installs no bytecode, so every start would compile anew.
+    os.environ.pop("PYTHONDONTWRITEBYTECODE", None)
     prefix = prepare_display(action)
     environment = Environment(ROOT)
     environment.provide({"all", *{"test": ["test"], "install": rest}.get(action, [])})
