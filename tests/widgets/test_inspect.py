@@ -39,13 +39,18 @@ def plotted(page):
 
 
 def click_plot(plot, x):
-    from qtpy.QtCore import QPointF, Qt
-    from qtpy.QtTest import QTest
+    from qtpy.QtCore import QPointF
 
     settle()
     box = plot.item.vb
-    place = plot.mapFromScene(box.mapViewToScene(QPointF(x, box.viewRect().center().y())))
-    QTest.mouseClick(plot.viewport(), Qt.MouseButton.LeftButton, pos=place)
+    click_scene(plot, box.mapViewToScene(QPointF(x, box.viewRect().center().y())))
+
+
+def click_scene(plot, point):
+    from qtpy.QtCore import Qt
+    from qtpy.QtTest import QTest
+
+    QTest.mouseClick(plot.viewport(), Qt.MouseButton.LeftButton, pos=plot.mapFromScene(point))
 
 
 def drag(viewer, start, end):
@@ -86,8 +91,11 @@ def test_histograms_follow_the_slice_the_panel_and_the_theme(viewer, panel, widg
     )
     assert "other frames" in page.status.label.text()
 
+    click_scene(page.plot, page.plot.legend.items[1][0].sceneBoundingRect().center())
     click(page.log_box)
     given = plotted(page)["input"]
+    drawn = [sample.item.name() for sample, _ in page.plot.legend.items if sample.item.isVisible()]
+    assert drawn == ["input", "texture-weighted", "tone curve"]
     assert given.x @ given.y / 100 == pytest.approx(stack[1].mean(), rel=0.01)
     layer.data = stack * 3
     given = plotted(page)["input"]
@@ -123,6 +131,7 @@ def test_a_click_on_the_entropy_sets_the_fidelity(viewer, panel, widget):
 def test_a_profile_follows_a_drawn_line_through_turned_layers(viewer, panel, widget):
     y, x = np.mgrid[:48, :56]
     source = viewer.add_image(100.0 + 3 * y + 10 * x, **PLACING)
+    panel.settings.outputs_box.boxes["texture_map"].value = False
     run(panel)
     page = show(widget, "Line profile")
     assert not plotted(page)

@@ -33,6 +33,11 @@ class Series:
     dots: bool = False
 
 
+class _Legend(pyqtgraph.LegendItem):
+    def mouseDragEvent(self, event: Any) -> None:
+        event.ignore()  # It has a row of its own above the plot.
+
+
 class Plot(pyqtgraph.GraphicsView):
     clicked = Signal(float)
     """A click in the plot, at this value of the horizontal axis."""
@@ -52,7 +57,7 @@ class Plot(pyqtgraph.GraphicsView):
             box.setMouseEnabled(False, False)
         for name in _AXES:
             self.item.getAxis(name).enableAutoSIPrefix(False)
-        self.legend = pyqtgraph.LegendItem(frame=False, colCount=6, verSpacing=0)
+        self.legend = _Legend(frame=False, colCount=6, verSpacing=0)
         self.legend.layout.setContentsMargins(0, 0, 0, 4)
         self.item.layout.removeItem(self.item.titleLabel)
         self.item.layout.addItem(self.legend, 0, 0, 1, 3)
