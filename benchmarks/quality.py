@@ -76,7 +76,7 @@ def _ratios(rival: str, own: str = "ours") -> str:
 
 
 def halos() -> str:
-    plain = TextureEqualization(region_size="auto", strength=1, noise_threshold=0)
+    plain = TextureEqualization(region_size="auto", strength=1, min_gain=0, noise_threshold=0)
     methods = {
         **{
             f"`{name}`": TextureEqualization.preset(name)
@@ -99,7 +99,7 @@ def halos() -> str:
 
 def steps() -> str:
     """What each part of the fluorescence preset adds."""
-    local = TextureEqualization(region_size="auto", max_gain=3.8, noise_threshold=0)
+    local = TextureEqualization(region_size="auto", max_gain=4.5, noise_threshold=0)
     methods = {
         "Local curves from the cartoon, nothing else": local,
         "The preset without its boost": TextureEqualization.preset("fluorescence", texture_gain=1),

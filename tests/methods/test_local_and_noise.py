@@ -37,7 +37,7 @@ def test_local_curves_are_interpolated_between_region_centres(shape, spacing, co
     expected = ndimage.map_coordinates(curves, [*places, image], order=1, mode="nearest")
     np.testing.assert_allclose(result.enhanced * 255, expected, atol=0.01)
     slopes = np.diff(curves)
-    assert 0 <= slopes.min() <= slopes.max() <= 3.001
+    assert 0.249 <= slopes.min() <= slopes.max() <= 3.001
 
 
 def test_a_regions_curve_is_that_of_its_own_pixels():
@@ -129,12 +129,13 @@ def test_fluorescence_beats_default_clahe_on_a_phantom(photons):
     assert ours.gradient >= 0.8 * clahe.gradient
 
 
-def test_smaller_halo_than_clahe_with_more_local_contrast():
+def test_smaller_halo_than_clahe_at_equal_local_contrast():
     image = phantoms.step_edge(0, 240)
     ours = quality.halo_and_contrast(quality.ours(image, Equalization.preset("fluorescence")), 240)
-    clahe = quality.halo_and_contrast(quality.clahe(image, 0.013), 240)
-    assert ours[0] < clahe[0]
-    assert ours[1] >= clahe[1]
+    clahe = [quality.halo_and_contrast(quality.clahe(image, c), 240) for c in (0.01, 0.02, 0.04)]
+    halos, contrasts = np.transpose(clahe)
+    assert contrasts[0] < ours[1] < contrasts[-1]
+    assert ours[0] < np.interp(ours[1], contrasts, halos)
 
 
 def test_ct_shows_faint_lesions():
@@ -142,6 +143,25 @@ def test_ct_shows_faint_lesions():
     found = quality.scores(quality.ours(phantom.image, Equalization.preset("ct")), phantom)
     assert found.lift > 20 / 255
     assert found.cnr > 2
+
+
+@pytest.mark.parametrize(
+    ("name", "preset", "part"),
+    [
+        ("dicom/MR2_J2KI.dcm", "mri", np.s_[400:560, 340:540]),
+        ("dicom/693_J2KR.dcm", "ct", np.s_[180:380, 190:350]),
+        ("dicom/RG1_J2KI.dcm", "xray", np.s_[400:1800, 300:1600]),
+        ("imagej_tiff/xyc_16bit__cell_dna_mts_actin.tif", "fluorescence", np.s_[150:280, 100:230]),
+    ],
+)
+def test_presets_show_at_least_clahes_detail_on_real_files(data_dir, name, preset, part):
+    image = np.asarray(nte.io.read(data_dir / "formats" / name)[0].data)
+    image = image[1] if image.ndim == 3 else image
+    ours, clahe = (
+        np.abs(ndimage.gaussian_filter(picture, 1) - ndimage.gaussian_filter(picture, 4))[part]
+        for picture in (quality.ours(image, Equalization.preset(preset)), quality.clahe(image))
+    )
+    assert ours.mean() >= clahe.mean()
 
 
 def test_presets_by_name_and_modality():

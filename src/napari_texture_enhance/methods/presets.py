@@ -5,6 +5,7 @@ from typing import Any
 PAPER: dict[str, Any] = {
     "fidelity": "auto",
     "max_gain": None,
+    "min_gain": 0,
     "strength": 1,
     "noise_threshold": 0,
     "stretch": False,
@@ -18,16 +19,19 @@ def _local(**settings: Any) -> dict[str, Any]:
 
 PRESETS: dict[str, dict[str, Any]] = {
     "fluorescence": _local(
-        max_gain=3.8, texture_gain=2, grain=0.45, strength=0.75, texture_weight=2
+        max_gain=4.5, min_gain=0.3, texture_gain=2.3, grain=0.55, texture_weight=1.5
     ),
     "brightfield": _local(
         max_gain=2.5, texture_gain=1.2, grain=0.7, locality=0.8, coarse_grain=True
     ),
-    "electron": _local(max_gain=2.5, texture_gain=1.1, grain=0.6, locality=0.7),
-    "xray": _local(max_gain=4.5, texture_gain=2, grain=0.7, smoothing=4, fidelity=0.1),
+    "electron": _local(max_gain=2.5, texture_gain=1.2, grain=0.6, locality=0.7),
+    "xray": _local(
+        max_gain=4.5, min_gain=0.15, texture_gain=2, grain=0.7, smoothing=4, fidelity=0.1
+    ),
     # Soft tissue spans a fortieth of the range from air to bone, hence the levels and the gain.
     "ct": _local(
         max_gain=40,
+        min_gain=0.1,
         texture_gain=3,
         grain=0.8,
         smoothing=8,
@@ -36,7 +40,7 @@ PRESETS: dict[str, dict[str, Any]] = {
         noise_threshold=3.7,
         coarse_grain=True,
     ),
-    "mri": _local(max_gain=2.5, texture_gain=1.5, grain=0.7, noise_threshold=3.7),
+    "mri": _local(max_gain=2.8, texture_gain=1.8, grain=0.7, strength=0.85, noise_threshold=3.7),
     "photo": _local(max_gain=2, texture_gain=1.3, locality=0.5, colour="hue"),
 }
 

@@ -79,6 +79,15 @@ class TextureEqualization(Splitting):
         minimum=0,
         maximum=1,
     )
+    min_gain: float = parameter(
+        0.25,
+        float,
+        "Highlight protection",
+        "The least contrast that any brightness keeps, as a share of a plain stretch. It stops "
+        "the brightest details from burning out.",
+        minimum=0,
+        maximum=0.9,
+    )
     texture_weight: float | None = parameter(
         None,
         float,

@@ -159,12 +159,20 @@ class TextureSteps(DecompositionSteps[TextureEqualization]):
         if method.strength != 1:
             histogram = histogram**method.strength
         if method.max_gain is None:
-            return cumulative_curve(histogram)
+            curve = cumulative_curve(histogram)
+        else:
+            # Blending with a straight line lowers the steepest slopes too, so allow for that.
+            curve = capped_curve(histogram, 1 + self._extra_gain() / (1 - method.min_gain))
+        return curve + method.min_gain * (np.linspace(0, WHITE, method.levels) - curve)
+
+    def _extra_gain(self) -> np.ndarray:
+        """How far the slope may exceed 1 between each two levels."""
+        method = self.method
         levels = (np.arange(method.levels - 1) + 0.5) * self.unit
         # Grain that is muted or removed is not amplified, so it need not hold the curve back.
         loud = max(2 * self.grain * min(self.gain, 1) - 1, 0)
         noise = loud * method.noise_threshold * np.sqrt(self.noise.variance(levels))
-        return capped_curve(histogram, 1 + (method.max_gain - 1) / np.maximum(noise / _QUIET, 1))
+        return ((method.max_gain or 1) - 1) / np.maximum(noise / _QUIET, 1)
 
     def apply(self, block: Block, model: np.ndarray, tick: Tick) -> np.ndarray:
         regions, gain, grain = self.regions, self.gain, self.grain

@@ -32,7 +32,7 @@ def report_of(job: Job) -> Report:
         )
     if padding := sorted({value for setting in families for value in setting.padding}):
         listed = ", ".join(f"{value:g}" for value in padding[:5])
-        notes.append(f"Padding (value {listed}) was left out of the statistics.")
+        notes.append(f"The value {listed} counts as padding and stays out of the statistics.")
     return Report(
         method=job.recipe.method,
         parameters=parameters,
