@@ -19,13 +19,14 @@ from napari_texture_enhance.kernels.solver_tiles import padded_zeros
 from napari_texture_enhance.kernels.threads import limit_threads
 
 _PROBE_MULTIPLICATIONS = 68
+_PROBE_VALUES = 2048
 _ITERATIONS = 128
 # For one pixel and step, the multiplications and multiply-adds in the loops' AVX-512 code.
 # The exact solver's one check adds 20 iterations.
 _MULTIPLICATIONS = {"flow._sweep": 50 * 15, "primal_dual_loops.sweep": (_ITERATIONS + 20) * 16}
 
 
-@numba.njit(fastmath=True)
+@numba.njit(fastmath=True, nogil=True)
 def _multiply_adds(values: np.ndarray, repeats: int) -> None:
     """Four independent chains for each value, which keep the multipliers full."""
     for _ in range(repeats):
@@ -37,6 +38,11 @@ def _multiply_adds(values: np.ndarray, repeats: int) -> None:
                 c = c * x + np.float32(0.3)
                 d = d * x + np.float32(0.4)
             values[index] = a * b * c * d + np.float32(0.1)
+
+
+def busy_work(repeats: int) -> None:
+    """Arithmetic at the processor's peak, on `_PROBE_VALUES` values in the nearest cache."""
+    _multiply_adds(padded_zeros((_PROBE_VALUES,))[:_PROBE_VALUES], repeats)
 
 
 @contextlib.contextmanager
@@ -74,12 +80,12 @@ def _profile(work: Work) -> dict[str, float]:
 
 def limits() -> str:
     image = plane(3072)
-    probe, repeats = padded_zeros((2048,)), 20_000
+    repeats = 20_000
     source, target = np.ones((2, 8192, 8192), np.float32)
     arithmetic, copying = one_thread_times(
-        partial(_multiply_adds, probe, repeats), partial(np.copyto, target, source), rounds=5
+        partial(busy_work, repeats), partial(np.copyto, target, source), rounds=5
     )
-    operation = arithmetic / (probe.size * repeats * _PROBE_MULTIPLICATIONS)
+    operation = arithmetic / (_PROBE_VALUES * repeats * _PROBE_MULTIPLICATIONS)
     copy = copying / source.size
     works: dict[str, Work] = {
         "`enhance`": partial(nte.enhance, image),

@@ -11,6 +11,7 @@ import skimage.data
 from pages import table
 from scipy import fft
 from skimage import exposure, transform, util
+from speed_limits import busy_work
 from speed_tools import (
     Work,
     against,
@@ -25,9 +26,11 @@ from speed_tools import (
 import napari_texture_enhance as nte
 from napari_texture_enhance.batch.job import BatchJob
 from napari_texture_enhance.batch.runner import run_batch
-from napari_texture_enhance.kernels.threads import limit_threads
+from napari_texture_enhance.kernels.threads import limit_threads, parallel_map
 from napari_texture_enhance.methods.spectrum import padded_shape
 from napari_texture_enhance.methods.texture_steps import FIDELITY_GRID
+
+_CEILING = "Bare multiply-adds: the most this machine gives"
 
 
 def beside_clahe() -> str:
@@ -66,11 +69,13 @@ def two_threads() -> str:
         "`enhance`, 32 frames of 512x512": partial(nte.enhance, frames),
         "`decompose`, 2048x2048": partial(exact, image[:2048, :2048]),
         "`decompose`, 16 frames of 512x512": partial(exact, frames[:16]),
+        _CEILING: partial(parallel_map, busy_work, [50_000] * 2),
     }
     rows = []
     for name, work in works.items():
         one, two = best_times(*(partial(_on_threads, count, work) for count in (1, 2)), rounds=5)
-        rows.append((name, f"{one * 1e3:.0f}", f"{two * 1e3:.0f}", against(1.7, one / two)))
+        ratio = f"{one / two:.2f}" if name == _CEILING else against(1.7, one / two)
+        rows.append((name, f"{one * 1e3:.0f}", f"{two * 1e3:.0f}", ratio))
     return table(("Work", "One thread, ms", "Two threads, ms", "Times faster"), rows)
 
 

@@ -1,6 +1,6 @@
 """The primal-dual iterate of a whole image, held as overlapping tiles."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from contextlib import AbstractContextManager, nullcontext
 
 import numpy as np
@@ -14,7 +14,13 @@ from napari_texture_enhance.kernels.solver_tiles import (
     padded_zeros,
     split,
 )
-from napari_texture_enhance.kernels.threads import Tick, parallel_map, thread_count
+from napari_texture_enhance.kernels.threads import (
+    Tick,
+    Value,
+    limit_threads,
+    parallel_map,
+    thread_count,
+)
 
 # The halo, which is also the iterations for each pass over the image, and the largest tile.
 _PLANE_PASS = 16, (512, 1, 1024)
@@ -62,7 +68,7 @@ class State:
                 self._sweep(index, image, list(self._fields[index]), schedule)
 
         parallel_map(advance, self._indices, tick)
-        parallel_map(self._renew_halo, self._indices, lambda _: tick(1))
+        self._each_briefly(self._renew_halo, lambda _: tick(1))
 
     def movement(self, tick: Tick) -> tuple[float, float]:
         """How far the texture and the dual field have moved since the last call, on a sample."""
@@ -74,7 +80,7 @@ class State:
             before[...] = now
             return moved[0], moved[1:].sum()
 
-        primal, dual = np.sqrt(np.sum(parallel_map(squares, self._indices, tick), axis=0))
+        primal, dual = np.sqrt(np.sum(self._each_briefly(squares, tick), axis=0))
         return float(primal), float(dual)
 
     def check(self, step: float, effort: int, cartoon: Floats, tick: Tick) -> tuple[float, float]:
@@ -118,6 +124,11 @@ class State:
 
         upper, lower = np.sum(parallel_map(bounds, self._indices, tick), axis=0)
         return float(upper), float(lower)
+
+    def _each_briefly(self, function: Callable[[int], Value], tick: Tick) -> list[Value]:
+        """Light work on every tile. On a small image, waking a thread would take longer."""
+        with limit_threads(1 if self._windows else thread_count()):
+            return parallel_map(function, self._indices, tick)
 
     def _window(self, index: int) -> AbstractContextManager[Floats]:
         if self._windows:
