@@ -131,8 +131,8 @@ def other_methods() -> str:
         rows.append((name, f"{ours * 1e3:.1f}", beside, f"{theirs * 1e3:.1f}", ratio))
     search = partial(nte.enhance, grey, nte.PhaseTransition(search=True))
     ours, plain = one_thread_times(search, phase, rounds=2)
-    beside = "The same without the search", f"{plain * 1e3:.1f}", f"{ours / plain:.0f}"
-    rows.append(("`PhaseTransition(search=True)`, 512x512", f"{ours * 1e3:.1f}", *beside))
+    figures = "The same without the search", f"{plain * 1e3:.1f}", f"{ours / plain:.0f}"
+    rows.append(("`PhaseTransition(search=True)`, 512x512", f"{ours * 1e3:.1f}", *figures))
     return table(("Method", "ms", "Beside", "ms", "Times as long"), rows)
 
 
