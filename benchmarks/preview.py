@@ -4,7 +4,8 @@
     python benchmarks/preview.py --write    also refresh the table of docs/viewer.md
 
 The clock runs from the change of a control until the preview layer holds the new pixels.
-Painting them is the graphics card's work and is left out. Run it on an otherwise idle machine.
+Without a graphics card, painting the window meanwhile takes the same processor, so it is timed
+with and without. Run it on an otherwise idle machine.
 """
 
 import statistics
@@ -17,13 +18,15 @@ import napari
 import psutil
 from pages import main, table
 from qtpy.QtCore import QEventLoop, QTimer
-from speed_tools import against, stack
+from speed_tools import stack
 
 import napari_texture_enhance as nte
 from napari_texture_enhance.widgets.panels import EnhanceWidget, enhance_panel
+from napari_texture_enhance.widgets.worker import single_shot
 
 SIZE, ROUNDS = 1024, 15
-_REST_MILLISECONDS = 250
+_REST_MILLISECONDS = 150
+_PATIENCE_MILLISECONDS = 120_000
 
 
 def latency(panel: EnhanceWidget, change: Callable[[int], object], turn: int) -> float:
@@ -36,15 +39,25 @@ def latency(panel: EnhanceWidget, change: Callable[[int], object], turn: int) ->
         loop.quit()
 
     panel.preview.updated.connect(stop)
+    patience = single_shot(loop, loop.quit)
+    patience.start(_PATIENCE_MILLISECONDS)
     start = time.perf_counter()
     change(turn)
     loop.exec()
     panel.preview.updated.disconnect(stop)
+    if not ends:
+        raise SystemExit(f"The preview did not update. {panel.status.label.text()}")
     return 1000 * (ends[0] - start)
 
 
+def median_latency(panel: EnhanceWidget, change: Callable[[int], object], painted: bool) -> float:
+    panel.native.window().setUpdatesEnabled(painted)
+    return statistics.median([latency(panel, change, turn) for turn in range(ROUNDS + 1)][1:])
+
+
 def latencies() -> str:
-    load = f"\n\nOther programs were using {psutil.cpu_percent(1):.0f}% of the processor."
+    own = psutil.Process()
+    psutil.cpu_percent(), own.cpu_percent()  # Each starts a measurement.
     viewer = napari.Viewer()
     frames = stack(2, SIZE)
     viewer.add_image(frames)
@@ -66,15 +79,19 @@ def latencies() -> str:
     for preset in ("default", "fluorescence"):
         methods.preset_box.value = preset
         for title, change, target in changes:
-            times = [latency(panel, change, turn) for turn in range(ROUNDS + 1)][1:]
+            painted, unpainted = (median_latency(panel, change, on) for on in (True, False))
             plain = partial(nte.enhance, frames[0], panel.recipe())
             whole_call = 1000 * statistics.median(timeit.repeat(plain, number=1, repeat=5))
-            median = statistics.median(times)
-            figure = against(target, median, at_most=True, digits=0)
-            rows.append((preset, title, figure, f"{min(times):.0f}", f"{median / whole_call:.2f}"))
+            figures = (f"{painted:.0f}", f"{unpainted:.0f}", f"{unpainted / whole_call:.2f}")
+            rows.append((preset, title, target, *figures))
     viewer.close()
-    header = ("Preset", "Change", "Median, ms", "Best, ms", "Median over a whole `enhance`")
-    return f"{table(header, rows)}{load}"
+    header = (
+        *("Preset", "Change", "Target, ms", "Window painted, ms", "Not painted, ms"),
+        "Not painted, over a whole `enhance`",
+    )
+    others = max(0, psutil.cpu_percent() - own.cpu_percent() / (psutil.cpu_count() or 1))
+    load = f"Other programs, the display server among them, used {others:.0f}% of the processor."
+    return f"{table(header, rows)}\n\n{load}"
 
 
 if __name__ == "__main__":

@@ -6,7 +6,7 @@ from typing import Any
 from napari.layers import Image as ImageLayer
 from napari.layers import Layer
 from napari.viewer import ViewerModel
-from qtpy.QtCore import QObject, Signal
+from qtpy.QtCore import QObject, Qt, Signal
 
 from napari_texture_enhance.errors import InputError
 from napari_texture_enhance.pipeline.progress import Monitor
@@ -32,6 +32,7 @@ class Preview(QObject):
     updated = Signal()
     dismissed = Signal()
     """The user deleted the preview's layer."""
+    _due = Signal()
 
     def __init__(self, viewer: ViewerModel, settings: Settings, links: Links) -> None:
         super().__init__(settings)
@@ -49,6 +50,8 @@ class Preview(QObject):
         self.worker.finished.connect(self._show)
         self.worker.failed.connect(self._fail)
         self.worker.stopped.connect(self._on_stop)
+        # Unlike a timer, a queued call goes before the window is painted.
+        self._due.connect(self._start_if_idle, Qt.ConnectionType.QueuedConnection)
         settings.changed.connect(self._on_edit)
         links.listen(viewer.dims.events.point, self._on_slider)
         links.listen(viewer.scene.camera.events, self._on_camera)
@@ -88,12 +91,17 @@ class Preview(QObject):
             self._timer.start(_CAMERA_PAUSE_MILLISECONDS)
 
     def _schedule(self) -> None:
-        self._timer.start(_PAUSE_MILLISECONDS if self.worker.busy else 0)
+        self._timer.start(_PAUSE_MILLISECONDS)
+        self._due.emit()
+
+    def _start_if_idle(self) -> None:
+        if self._timer.isActive() and not self.worker.busy:
+            self._timer.stop()
+            self._start()
 
     def _on_stop(self) -> None:
         self._slow.stop()
-        if self._timer.isActive():
-            self._timer.start(0)
+        self._due.emit()
 
     def _on_layer_event(self, event: Any) -> None:
         if self._placing:
