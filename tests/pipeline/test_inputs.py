@@ -1,3 +1,4 @@
+import dataclasses
 import os
 import subprocess
 import sys
@@ -9,6 +10,7 @@ from pictures import scene, unit
 
 import napari_texture_enhance as nte
 from napari_texture_enhance.methods import decomposition
+from napari_texture_enhance.methods.parameters import parameters_of
 from napari_texture_enhance.pipeline import memory
 from napari_texture_enhance.pipeline.cache import MemoryCache
 from napari_texture_enhance.pipeline.run import run
@@ -210,6 +212,20 @@ def test_a_kept_cache_solves_only_when_the_cartoon_changes(monkeypatch):
         calls.clear()
         np.testing.assert_array_equal(run(scene(), recipe, cache=cache).enhanced, expected)
         assert len(calls) == solves
+
+
+def test_a_kept_cache_never_gives_a_stale_result():
+    image, cache = np.pad(scene(), 15), MemoryCache()
+    start = nte.TextureEqualization.preset("fluorescence", region_size=40)
+    others = {bool: lambda v: not v, int: lambda v: v + 30, float: lambda v: v / 2}
+    for name, spec in parameters_of(start).items():
+        value = getattr(start, name)
+        other = spec.choices[1] if spec.choices else others[spec.kind](value)
+        changed = dataclasses.replace(start, **{name: 9 if name == "threshold" else other})
+        for method in (start, changed):
+            recipe = nte.Recipe(method, in_range=(0, 220))
+            found = run(image, recipe, cache=cache).enhanced
+            np.testing.assert_array_equal(found, run(image, recipe).enhanced, err_msg=name)
 
 
 def test_calls_from_several_threads_under_the_workqueue_layer():

@@ -5,12 +5,13 @@ Statistics add, so one plane, a stack with a shared curve, a tiled mosaic and a 
 the same steps on different blocks.
 """
 
+from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Any, ClassVar, Generic, Literal, Self, TypeVar
+from typing import Any, ClassVar, Generic, Literal, Self, TypeVar, cast
 
 import numpy as np
 
-from napari_texture_enhance.kernels.threads import Tick
+from napari_texture_enhance.kernels.threads import Tick, Value
 from napari_texture_enhance.methods.bands import Band
 from napari_texture_enhance.methods.parameters import validate
 
@@ -46,6 +47,8 @@ class Prepared:
     array: np.ndarray
     iterations: int = 0
     converged: bool = True
+    memo: dict[Any, tuple[Any, Any]] | None = None
+    """Room for what is derived from it, where it is kept over runs. See `Block.remembered`."""
 
 
 @dataclass(frozen=True)
@@ -68,6 +71,15 @@ class Block:
         """The array that `prepare` made."""
         assert self.prepared is not None
         return self.prepared.array
+
+    def remembered(self, name: Any, key: Any, compute: Callable[[], Value]) -> Value:
+        """What `compute` gives, or gave in a preview's last run if `key` was the same."""
+        memo = self.prepared.memo if self.prepared else None
+        if memo is None:
+            return compute()
+        if name not in memo or memo[name][0] != key:
+            memo[name] = key, compute()
+        return cast(Value, memo[name][1])
 
 
 @dataclass(frozen=True)

@@ -114,6 +114,12 @@ class TextureSteps(DecompositionSteps[TextureEqualization]):
         return float(-(shares * np.log2(shares)).sum())
 
     def gather(self, block: Block, tick: Tick) -> Tally:
+        method = self.method
+        thresholds = method.threshold, method.noise_threshold, self.noise
+        key = thresholds, method.texture_weight, method.levels, self.regions
+        return block.remembered("histograms", key, lambda: self._histograms(block, tick))
+
+    def _histograms(self, block: Block, tick: Tick) -> Tally:
         regions, levels = self.regions, self.method.levels
         bands = bands_of(block.core)
         first = [int(axis[0]) for axis in regions.containing(block, bands[0])]
@@ -199,6 +205,10 @@ class TextureSteps(DecompositionSteps[TextureEqualization]):
         return from_bands(enhance, block.core, tick=tick)
 
     def _structure(self, block: Block, band: Band) -> np.ndarray:
+        name, key = (band.z, band.rows.start), (self.method.noise_threshold, self.noise)
+        return block.remembered(name, key, lambda: self._find_structure(block, band))
+
+    def _find_structure(self, block: Block, band: Band) -> np.ndarray:
         image, inner = band.widened(block.image, STRUCTURE_REACH)
         cartoon, _ = band.widened(block.kept, STRUCTURE_REACH)
         margin = np.float32((self.method.noise_threshold * _ENERGY_MARGIN) ** 2)

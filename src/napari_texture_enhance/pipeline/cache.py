@@ -1,6 +1,7 @@
 """Where cartoons wait between gathering statistics and applying the curve."""
 
 import contextlib
+import dataclasses
 import hashlib
 import os
 import shutil
@@ -35,12 +36,15 @@ class Cache:
     def prepared(self, working: Working, monitor: Monitor) -> Kept:
         piece, setting = working.piece, working.setting
         place = piece.index, piece.origin, piece.pixels.shape
-        key = setting.in_range, setting.steps.preparation_key
+        key = setting.in_range, setting.padding, setting.steps.preparation_key
         kept = self._load(place, key)
         if kept is None:
-            kept = working.prepare(monitor)
+            kept = self._prepare(working, monitor)
             self._store(place, key, kept)
         return kept
+
+    def _prepare(self, working: Working, monitor: Monitor) -> Kept:
+        return working.prepare(monitor)
 
     def _load(self, place: Any, key: Any) -> Kept | None:
         return None
@@ -55,6 +59,9 @@ class MemoryCache(Cache):
     def __init__(self) -> None:
         self._kept: dict[Any, tuple[Any, Kept]] = {}
         self._lock = threading.Lock()
+
+    def _prepare(self, working: Working, monitor: Monitor) -> Kept:
+        return [part and dataclasses.replace(part, memo={}) for part in working.prepare(monitor)]
 
     def recall(self, name: str, key: Any, compute: Callable[[], Value]) -> Value:
         value: Any = self._load(name, key)
@@ -72,11 +79,17 @@ class MemoryCache(Cache):
             self._kept[place] = key, kept
 
 
-class SingleUseCache(MemoryCache):
+class SingleUseCache(Cache):
     """Lets go of each cartoon when it is fetched, so its memory serves the outputs."""
 
+    def __init__(self) -> None:
+        self._kept: dict[Any, Kept] = {}
+
     def _load(self, place: Any, key: Any) -> Kept | None:
-        return self._kept.pop(place, (None, None))[1]
+        return self._kept.pop(place, None)
+
+    def _store(self, place: Any, key: Any, kept: Kept) -> None:
+        self._kept[place] = kept
 
 
 class DiskCache(Cache):
