@@ -17,7 +17,7 @@ import pages
 import phantoms
 import skimage.data
 import tifffile
-from speed_tools import against, plane
+from speed_tools import against, plane, timed_section
 
 import napari_texture_enhance as nte
 
@@ -127,4 +127,6 @@ def flicker() -> str:
 
 
 if __name__ == "__main__":
-    pages.main(__doc__, "stacks.md", {"flicker": flicker, "seams": seams, "disk": disk})
+    pages.main(
+        __doc__, "stacks.md", {"flicker": flicker, "seams": seams, "disk": timed_section(disk)}
+    )

@@ -18,7 +18,7 @@ import napari
 import psutil
 from pages import main, table
 from qtpy.QtCore import QEventLoop, QTimer
-from speed_tools import stack
+from speed_tools import stack, timed_section
 
 import napari_texture_enhance as nte
 from napari_texture_enhance.widgets.panels import EnhanceWidget, enhance_panel
@@ -95,4 +95,4 @@ def latencies() -> str:
 
 
 if __name__ == "__main__":
-    main(__doc__, "viewer.md", {"preview": latencies})
+    main(__doc__, "viewer.md", {"preview": timed_section(latencies)})

@@ -19,6 +19,7 @@ import speed_limits
 import speed_pipeline
 import speed_resources
 import speed_solvers
+from speed_tools import timed_section
 
 from napari_texture_enhance.kernels.threads import thread_count
 
@@ -57,4 +58,5 @@ SECTIONS = {
 
 
 if __name__ == "__main__":
-    pages.main(__doc__, "benchmarks.md", SECTIONS)
+    timed = {name: timed_section(section) for name, section in SECTIONS.items()}
+    pages.main(__doc__, "benchmarks.md", timed)

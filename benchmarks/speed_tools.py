@@ -8,6 +8,7 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
+import psutil
 import skimage.data
 
 from napari_texture_enhance import io
@@ -35,6 +36,22 @@ def one_thread_times(*works: Work, rounds: int = 3) -> list[float]:
     clock = time.perf_counter if os.name == "nt" else time.process_time
     with limit_threads(1):
         return best_times(*works, rounds=rounds, clock=clock)
+
+
+def timed_section(section: Callable[[], str]) -> Callable[[], str]:
+    """A section that says so if a virtual machine's host took processor time away from it."""
+
+    def run() -> str:
+        psutil.cpu_times_percent()
+        text = section()
+        shares = psutil.cpu_times_percent()
+        stolen = getattr(shares, "steal", 0) / max(100 - shares.idle, 1)
+        note = (
+            f"\n\nThe host withheld {stolen:.0%} of the processor time that this section asked for."
+        )
+        return text + note * (stolen >= 0.03)
+
+    return run
 
 
 def repeated(work: Work, count: int) -> Work:
