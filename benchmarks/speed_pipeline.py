@@ -73,7 +73,7 @@ def two_threads() -> str:
     }
     rows = []
     for name, work in works.items():
-        one, two = best_times(*(partial(_on_threads, count, work) for count in (1, 2)), rounds=5)
+        one, two = best_times(*(partial(_on_threads, count, work) for count in (1, 2)), rounds=9)
         ratio = f"{one / two:.2f}" if name == _CEILING else against(1.7, one / two)
         rows.append((name, f"{one * 1e3:.0f}", f"{two * 1e3:.0f}", ratio))
     return table(("Work", "One thread, ms", "Two threads, ms", "Times faster"), rows)

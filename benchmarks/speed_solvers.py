@@ -109,7 +109,7 @@ def cost_by_size() -> str:
     for name, (solve, share) in solvers.items():
         solve(images[0])
         works = map(repeated, [partial(solve, image) for image in images], counts)
-        times = one_thread_times(*works, rounds=2)
+        times = one_thread_times(*works, rounds=3)
         small, *large = (
             seconds * 1e9 / (share * count * size**2)
             for seconds, count, size in zip(times, counts, sizes, strict=True)

@@ -83,7 +83,9 @@ def parallel_map(
     threads = thread_count()
     workers = max(1, min(threads, len(items)))
     values: list[Any] = [None] * len(items)
-    pending = iter(range(len(items)))
+    # Threads work far apart. Neighbours would wait for each other on every fresh page of memory.
+    stride = -(-len(items) // workers)
+    pending = enumerate(sorted(range(len(items)), key=lambda index: index % stride))
     failures: list[BaseException] = []
     lock = threading.Lock()
 
@@ -91,11 +93,11 @@ def parallel_map(
         with limit_threads(threads // workers):
             while not failures:
                 with lock:
-                    index = next(pending, None)
+                    done, index = next(pending, (0, None))
                 if index is None:
                     return
                 try:
-                    tick(index / len(items))
+                    tick(done / len(items))
                     values[index] = function(items[index])
                 except BaseException as error:
                     failures.append(error)

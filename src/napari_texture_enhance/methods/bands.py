@@ -10,7 +10,7 @@ from napari_texture_enhance.kernels.threads import Tick, no_tick, parallel_map
 
 Value = TypeVar("Value")
 
-_BAND_PIXELS = 1 << 17
+_BAND_PIXELS = 1 << 18
 _FEWEST_ROWS = 32
 
 

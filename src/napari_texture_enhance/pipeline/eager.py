@@ -1,5 +1,6 @@
 """Frames that are in memory. Each is one piece."""
 
+import itertools
 import math
 from collections.abc import Callable, Iterator, Sequence
 
@@ -58,9 +59,11 @@ class EagerSource:
     ) -> Iterator[tuple[Index, Value]]:
         indices, box = self.layout.indices(), whole(self.layout.frame.shape)
 
+        counter = itertools.count()
+
         def of_frame(number: int) -> tuple[Index, Value]:
-            index = indices[number]
-            part = monitor.part(number / len(indices), (number + 1) / len(indices))
+            index, begun = indices[number], next(counter)
+            part = monitor.part(begun / len(indices), (begun + 1) / len(indices))
             part(0)
             return index, function(self._piece(index, box), setting_of(index), part)
 
