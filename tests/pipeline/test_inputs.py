@@ -143,6 +143,8 @@ def test_a_masked_array_is_like_one_with_nan():
         ("cells.tif", {}, "io.read"),
         ([[1, 2], [3]], {}, "not a regular array"),
         (np.full((5, 5), np.nan), {}, "no finite pixels"),
+        (scene() * 1e-320, {}, "too narrow or too wide"),
+        (scene(), {"in_range": (-1e308, 1e308)}, "too narrow or too wide"),
         (np.zeros((9, 9, 3)), {}, 'axes="YXS"'),
         (np.zeros((2, 9, 9, 4)), {}, 'axes="TYXS"'),
         (np.zeros((5, 5)), {"axes": "TYX"}, "one letter for each"),

@@ -31,7 +31,7 @@ def apply_curves(
         row, result, single = image[y], out[y], blended[0]
         for x in range(width):
             position = min(max(row[x] * per_level, np.float32(0)), last)
-            level = np.uint32(position)
+            level = min(np.uint32(position), np.uint32(levels - 1))  # In bounds even for NaN.
             above_level = np.uint32(level + 1)
             part = position - np.float32(level)
             if across == 1:

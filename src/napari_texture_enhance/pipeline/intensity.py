@@ -1,11 +1,13 @@
 """The data's robust range, and the way onto the working scale."""
 
 import math
+import sys
 from collections.abc import Iterable
 from typing import NamedTuple
 
 import numpy as np
 
+from napari_texture_enhance.errors import InputError
 from napari_texture_enhance.kernels.extremes import extremes
 from napari_texture_enhance.methods.bands import Band, each_band
 from napari_texture_enhance.methods.base import WHITE
@@ -36,7 +38,7 @@ class Extremes(NamedTuple):
         if self.is_empty:
             return 0.0, 1.0
         if self.is_blank:
-            return self.least, self.least + max(abs(self.least), 1.0)
+            return self.least, min(self.least + max(abs(self.least), 1.0), sys.float_info.max)
         return self.least, self.most
 
 
@@ -75,6 +77,16 @@ def survey(piece: Piece, setting: Setting, monitor: Monitor) -> Extremes:
         return merged(found)
 
     return merged(each_band(of_band, piece.core, monitor))
+
+
+def checked_scale(in_range: tuple[float, float]) -> tuple[float, float]:
+    """The range, if scaling by it cannot overflow. The kernels must never see NaN."""
+    if not 1e-300 < in_range[1] - in_range[0] < math.inf:
+        raise InputError(
+            f"The range from {in_range[0]:g} to {in_range[1]:g} is too narrow or too wide to "
+            "compute with. Multiply the image by a constant first, or give another in_range."
+        )
+    return in_range
 
 
 def exact_float(dtype: np.dtype) -> np.dtype:

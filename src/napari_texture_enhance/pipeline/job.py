@@ -14,7 +14,7 @@ from napari_texture_enhance.pipeline import memory
 from napari_texture_enhance.pipeline.axes import Index
 from napari_texture_enhance.pipeline.cache import Cache
 from napari_texture_enhance.pipeline.frames import Group, Grouping
-from napari_texture_enhance.pipeline.intensity import Extremes, merged, survey
+from napari_texture_enhance.pipeline.intensity import Extremes, checked_scale, merged, survey
 from napari_texture_enhance.pipeline.padding import find_padding
 from napari_texture_enhance.pipeline.pieces import Piece, Setting, Source
 from napari_texture_enhance.pipeline.progress import Monitor
@@ -97,7 +97,7 @@ class Job:
                 self._blank.difference_update(frames)
         for group, measured in self.grouping.ranges(surveyed).items():
             own = self.steps.working_range(self.source.dtype, measured)
-            self._change([group], in_range=self.recipe.in_range or own)
+            self._change([group], in_range=checked_scale(self.recipe.in_range or own))
 
     def _survey(self, monitor: Monitor) -> dict[Index, Extremes]:
         surveyed: dict[Index, Extremes] = {}
