@@ -29,6 +29,8 @@ def test_a_window_spends_the_whole_output_on_what_is_inside_it():
     result = nte.enhance(image, in_range=(40, 200))
     assert result.report.in_range == (40, 200)
     assert not result.enhanced[:40].any()
+    boosted = nte.enhance(image - 100, nte.TextureEqualization(texture_gain=3), in_range=(100, 250))
+    assert not boosted.enhanced.any()
     alone = nte.enhance(image[40:], in_range=(40, 200)).enhanced
     assert np.abs(result.enhanced[40:] - alone).mean() < 6 / 255
     assert np.abs(result.decomposition.texture[:35]).max() < 25

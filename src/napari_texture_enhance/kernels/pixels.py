@@ -8,6 +8,11 @@ _ZERO, _WHITE, _TINY = np.float32(0), np.float32(255), np.float32(1e-12)
 
 
 @kernel
+def _in_range(value: np.float32) -> np.float32:
+    return min(max(value, _ZERO), _WHITE)
+
+
+@kernel
 def above_threshold(
     image: np.ndarray, cartoon: np.ndarray, least: np.float32, floor: np.float32, growth: np.float32
 ) -> np.ndarray:
@@ -15,9 +20,7 @@ def above_threshold(
     out = np.empty(image.size, np.bool_)
     for i in range(image.size):
         size = abs(image[i] - cartoon[i])
-        out[i] = (size > least) & (
-            size * size > floor + growth * min(max(cartoon[i], _ZERO), _WHITE)
-        )
+        out[i] = (size > least) & (size * size > floor + growth * _in_range(cartoon[i]))
     return out
 
 
@@ -35,12 +38,16 @@ def mute_grain(
 
 
 @kernel
-def boost_detail(output: np.ndarray, detail: np.ndarray, boost: np.float32) -> None:
+def boost_detail(
+    output: np.ndarray, cartoon: np.ndarray, detail: np.ndarray, boost: np.float32
+) -> None:
     """Add `boost * detail` to `output`, eased off before it reaches black or white.
 
-    The boost grows with brightness, as the smallest contrast that the eye sees does.
+    The boost grows with brightness, as the smallest contrast that the eye sees does. Detail that
+    lies outside the range stays hidden.
     """
     for i in range(output.size):
-        change = boost * detail[i] * (np.float32(0.5) + output[i] * np.float32(1.5 / 255))
+        shown = _in_range(cartoon[i] + detail[i]) - _in_range(cartoon[i])
+        change = boost * shown * (np.float32(0.5) + output[i] * np.float32(1.5 / 255))
         room = _WHITE - output[i] if change > 0 else output[i]
         output[i] += change * room / np.sqrt(room * room + change * change + _TINY)

@@ -199,7 +199,8 @@ class TextureSteps(DecompositionSteps[TextureEqualization]):
                 return gain * output + (1 - gain) * toned(block.kept[band.at])
             if gain > 1:
                 # The boost goes round the curve, which is flattest in the highlights.
-                boost_detail(output.ravel(), detail.ravel(), np.float32(gain - 1))
+                cartoon = block.kept[band.at].ravel()
+                boost_detail(output.ravel(), cartoon, detail.ravel(), np.float32(gain - 1))
             return output
 
         return from_bands(enhance, block.core, tick=tick)
