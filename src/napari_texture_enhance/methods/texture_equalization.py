@@ -13,7 +13,7 @@ from napari_texture_enhance.methods.presets import PAPER, PRESETS
 class TextureEqualization(Splitting):
     """Equalisation by a histogram of the cartoon in which textured pixels weigh more.
 
-    After Ghita, Ilea and Whelan, "Texture Enhanced Histogram Equalization Using TV-L1 Image
+    After Ghita, Ilea and Whelan, "Texture Enhanced Histogram Equalisation Using TV-L1 Image
     Decomposition" (2013), with a gain cap, local curves and a texture gain added.
 
     Examples

@@ -123,7 +123,7 @@ def decompose(
 
     References
     ----------
-    Ghita, Ilea and Whelan, "Texture Enhanced Histogram Equalization Using TV-L1 Image
+    Ghita, Ilea and Whelan, "Texture Enhanced Histogram Equalisation Using TV-L1 Image
     Decomposition", 2013.
 
     Examples
