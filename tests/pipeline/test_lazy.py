@@ -8,6 +8,7 @@ import dask.array as da
 import numpy as np
 import pytest
 import zarr
+from dask.callbacks import Callback
 from pictures import colour_scene, scene, unit
 
 import napari_texture_enhance as nte
@@ -92,6 +93,15 @@ def test_each_block_is_solved_once_and_the_scratch_folder_goes_away(monkeypatch,
     del result
     gc.collect()
     assert not list(tmp_path.iterdir())
+
+
+@pytest.mark.parametrize("scheduler", [None, "synchronous"])
+def test_callbacks_that_another_thread_registered_are_left_alone(scheduler, tmp_path):
+    seen, path = [], tmp_path / "out.ome.zarr"
+    with dask.config.set(scheduler=scheduler), Callback(start=seen.append):
+        nte.io.write(path, nte.enhance(da.from_array(scene((2, 40, 50)), 30)).enhanced)
+        assert nte.io.read(path)[0].data.shape == (2, 40, 50)
+    assert not seen
 
 
 def test_cancelling_leaves_no_scratch_folder(tmp_path):

@@ -4,6 +4,7 @@ from typing import Any
 
 import numpy as np
 
+from napari_texture_enhance.io.lazy import in_memory
 from napari_texture_enhance.io.model import Image, of_channel
 
 DIVERGING_COLORMAP = "coolwarm"
@@ -29,7 +30,7 @@ def sample_of(image: Image, channel: int = 0) -> np.ndarray:
             index.append(slice(start, start + _LAZY_WINDOW))
         else:
             index.append(size // 2)
-    values = np.asarray(data[tuple(index)]).ravel()
+    values = in_memory(data[tuple(index)]).ravel()
     if values.dtype.kind == "f":
         values = values[np.isfinite(values)]
     return values if image.padding is None else values[values != image.padding]

@@ -115,6 +115,17 @@ class Stacked(Planes):
                 self.parts[number].read([inner], rows, columns, out[at : at + 1])
 
 
+def in_memory(array: Any) -> np.ndarray:
+    """An array's values, read by this thread alone.
+
+    Dask's registered callbacks are one set for all threads, and napari's slice cache is among them.
+    A plain `compute` here would take them from a slice in progress, and run them on our tasks.
+    """
+    if isinstance(array, da.Array):
+        array = array.compute(scheduler="synchronous", callbacks=())
+    return np.asarray(array)
+
+
 def as_dask(data: Any) -> da.Array:
     if isinstance(data, da.Array):
         return data

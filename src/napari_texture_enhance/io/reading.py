@@ -9,7 +9,7 @@ from napari_texture_enhance.errors import InputError
 from napari_texture_enhance.io import formats
 from napari_texture_enhance.io.arranging import colour_last
 from napari_texture_enhance.io.formats import DICOM, JPEG, PNG, TIFF, ZARR, Format
-from napari_texture_enhance.io.lazy import as_dask
+from napari_texture_enhance.io.lazy import as_dask, in_memory
 from napari_texture_enhance.io.model import Image
 from napari_texture_enhance.io.problems import reading, unreadable
 from napari_texture_enhance.io.sequence import files_in, in_natural_order, stacked
@@ -54,7 +54,7 @@ def read(path: PathLike | Iterable[PathLike]) -> list[Image]:
         if len(images) == 1 and images[0].data.npartitions == 1:
             return [_loaded(images[0])]
         # A codec that is missing should fail now, not while the user scrolls.
-        images[0].data.blocks[(0,) * images[0].data.ndim].compute(scheduler="synchronous")
+        in_memory(images[0].data.blocks[(0,) * images[0].data.ndim])
         return images
 
 
@@ -113,5 +113,5 @@ def _with_dask_arrays(image: Image) -> Image:
 
 
 def _loaded(image: Image) -> Image:
-    data, *levels = (a.compute(scheduler="synchronous") for a in (image.data, *image.levels))
+    data, *levels = map(in_memory, (image.data, *image.levels))
     return replace(image, data=data, levels=tuple(levels))

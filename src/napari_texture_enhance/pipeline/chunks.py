@@ -36,11 +36,10 @@ def each_computed(tasks: Iterable[Any], monitor: Monitor | None = None) -> Itera
 
 
 def _here(batch: list[Any], monitor: Monitor) -> Iterable[Any]:
-    if dask.config.get("scheduler", None) is not None:
-        return dask.compute(*batch)
     # Passed to this call alone: a registered callback would cancel other threads' work too.
     watcher = Callback(pretask=lambda *_: monitor.check())
-    return dask.compute(*batch, scheduler="threads", callbacks=[watcher._callback])
+    scheduler = dask.config.get("scheduler", None) or "threads"
+    return dask.compute(*batch, scheduler=scheduler, callbacks=[watcher._callback])
 
 
 def _on_cluster(client: Any, batch: list[Any], monitor: Monitor) -> Iterable[Any]:

@@ -11,6 +11,7 @@ from napari.viewer import ViewerModel
 from scipy import ndimage
 
 from napari_texture_enhance.errors import InputError
+from napari_texture_enhance.io.lazy import in_memory
 from napari_texture_enhance.widgets.arrays import part_of
 from napari_texture_enhance.widgets.geometry import Selection, shape_of, world_matrix
 
@@ -50,7 +51,7 @@ def _painted(labels: Any, matrix: np.ndarray, offset: np.ndarray, selection: Sel
     square = np.zeros((padded, padded))
     square[-labels.ndim :, -count:] = matrix
     return ndimage.affine_transform(
-        (np.asarray(labels) != 0)[(np.newaxis,) * (padded - labels.ndim)],
+        (in_memory(labels) != 0)[(np.newaxis,) * (padded - labels.ndim)],
         square,
         np.pad(offset, (padded - labels.ndim, 0)),
         output_shape=(1,) * (padded - count) + tuple(shape),

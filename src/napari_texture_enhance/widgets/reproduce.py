@@ -13,6 +13,7 @@ from napari_texture_enhance.batch.command_line import command_line
 from napari_texture_enhance.batch.selection import Selection as FilePart
 from napari_texture_enhance.batch.selection import format_index
 from napari_texture_enhance.errors import InputError
+from napari_texture_enhance.io.lazy import in_memory
 from napari_texture_enhance.methods.parameters import parameters_of
 from napari_texture_enhance.methods.registry import entry_of
 from napari_texture_enhance.pipeline.progress import Monitor
@@ -58,7 +59,7 @@ def confirmed(origin: Origin | None, source: Source) -> Origin | None:
         same = (
             (image.data.shape, image.padding) == (own.shape, source.image.padding)
             and image.data.dtype.name == own.dtype.name
-            and np.array_equal(np.asarray(image.data[key]), np.asarray(own[key]), equal_nan=True)
+            and np.array_equal(in_memory(image.data[key]), in_memory(own[key]), equal_nan=True)
         )
     except (InputError, IndexError):
         return None
