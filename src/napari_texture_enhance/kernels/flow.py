@@ -37,8 +37,10 @@ _TIME_STEP = 0.1
 _GRADIENT_FLOOR = 0.5
 
 # Steps for each pass over the image, and the largest tile.
-_PLANE_PASS = 50, (2048, 1, 1536)
+_PLANE_PASS = 50, (2048, 1, 2048)
 _VOLUME_PASS = 8, (256, 128, 256)
+# Narrow tiles take more layers at a time, since threads queue for the GIL between batches.
+_BATCH_PIXELS, _TALLEST_BATCH = 1 << 16, 128
 
 
 def flow(
@@ -99,11 +101,12 @@ def _advance(
     depth: int,
     tile: Tile,
 ) -> None:
-    """Stream a tile through a ring of two batches of `depth` layers, which stays in the cache.
+    """Stream a tile through a ring of two batches of `depth` or more layers, which stays in cache.
 
     No step lags more than `depth` layers, so sweeping one batch finishes the batch before it.
     """
     layers, rows, columns = tile.shape
+    depth = max(depth, min(_BATCH_PIXELS // (rows * columns), _TALLEST_BATCH, layers // 4))
     source, cartoon = ring = padded_zeros((2, 2 * depth, rows, columns))
     fluxes = padded_zeros((steps, rows, columns)), padded_zeros((columns,))
     windows = image[tile.window], before[tile.window]
