@@ -2,13 +2,10 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import TypeVar
 
 import numpy as np
 
-from napari_texture_enhance.kernels.threads import Tick, no_tick, parallel_map
-
-Value = TypeVar("Value")
+from napari_texture_enhance.kernels.threads import Tick, Value, no_tick, parallel_map
 
 _BAND_PIXELS = 1 << 18
 _FEWEST_ROWS = 32

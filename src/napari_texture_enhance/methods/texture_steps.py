@@ -61,8 +61,8 @@ class TextureSteps(DecompositionSteps[TextureEqualization]):
     def regions(self) -> Regions:
         size = self.method.region_size
         if size == "auto":
-            size = max(math.sqrt(math.prod(self.frame.shape[-2:])) / _AUTOMATIC_REGIONS, 1)
-            size = max(size, _SMALLEST_AUTOMATIC_REGION)
+            side = math.sqrt(math.prod(self.frame.shape[-2:]))
+            size = max(side / _AUTOMATIC_REGIONS, _SMALLEST_AUTOMATIC_REGION)
         if size is not None:
             size *= min(self.frame.spacing[-2:])
         return Regions.over(self.frame, size)
@@ -87,13 +87,12 @@ class TextureSteps(DecompositionSteps[TextureEqualization]):
 
     def entropies(self, samples: list[Block], tick: Tick) -> list[float]:
         """For each fidelity of the grid, the entropy of the samples under its global curve."""
+        plain = self.changed(region_size=None, denoise=False, texture_gain=1, grain=1)
         reached = 0.0
 
         def entropy(fidelity: float) -> float:
             nonlocal reached
-            steps = self.changed(fidelity=fidelity, region_size=None, denoise=False)
-            steps = steps.changed(texture_gain=1, grain=1)
-            value = steps._entropy(samples, lambda _: tick(reached))
+            value = plain.changed(fidelity=fidelity)._entropy(samples, lambda _: tick(reached))
             reached += 1 / len(FIDELITY_GRID)
             return value
 
@@ -190,7 +189,8 @@ class TextureSteps(DecompositionSteps[TextureEqualization]):
             if gain == 0:
                 return toned(block.kept[band.at])
             output = toned(block.image[band.at])
-            detail = self._structure(block, band) if gain > 1 or grain < 1 else output
+            if gain > 1 or grain < 1:
+                detail = self._structure(block, band)
             if grain < 1:
                 clean = block.kept[band.at] + detail
                 image, calm = block.image[band.at].ravel(), toned(clean).ravel()

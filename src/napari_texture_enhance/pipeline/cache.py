@@ -16,8 +16,8 @@ from typing import Any
 import numpy as np
 
 from napari_texture_enhance.errors import InputError
+from napari_texture_enhance.kernels.threads import Value
 from napari_texture_enhance.methods.base import Prepared
-from napari_texture_enhance.pipeline.pieces import Value
 from napari_texture_enhance.pipeline.progress import Monitor
 from napari_texture_enhance.pipeline.working import Working
 
@@ -33,7 +33,8 @@ class Cache:
         """What `compute` gives, from an earlier run with the same key if this cache spans runs."""
         return compute()
 
-    def prepared(self, working: Working, monitor: Monitor) -> Kept:
+    def attach(self, working: Working, monitor: Monitor) -> None:
+        """Give the blocks their cartoons, solving for them unless they were kept."""
         piece, setting = working.piece, working.setting
         place = piece.index, piece.origin, piece.pixels.shape
         key = setting.in_range, setting.padding, setting.steps.preparation_key
@@ -41,7 +42,7 @@ class Cache:
         if kept is None:
             kept = self._prepare(working, monitor)
             self._store(place, key, kept)
-        return kept
+        working.attach(kept)
 
     def _prepare(self, working: Working, monitor: Monitor) -> Kept:
         return working.prepare(monitor)

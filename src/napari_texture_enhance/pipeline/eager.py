@@ -6,14 +6,14 @@ from collections.abc import Callable, Iterator, Sequence
 
 import numpy as np
 
-from napari_texture_enhance.kernels.threads import parallel_map, thread_count
+from napari_texture_enhance.kernels.threads import Value, parallel_map, thread_count
 from napari_texture_enhance.methods.bands import shape_of, whole
 from napari_texture_enhance.methods.base import Steps
 from napari_texture_enhance.pipeline import memory
 from napari_texture_enhance.pipeline.axes import Index, Layout
 from napari_texture_enhance.pipeline.cache import Cache
 from napari_texture_enhance.pipeline.outputs import output_types, render, sample_shape
-from napari_texture_enhance.pipeline.pieces import Piece, Setting, SettingOf, Value, Window
+from napari_texture_enhance.pipeline.pieces import Piece, Setting, SettingOf, Window
 from napari_texture_enhance.pipeline.progress import Monitor
 from napari_texture_enhance.pipeline.working import Working
 
@@ -87,7 +87,7 @@ class EagerSource:
 
         def fill(piece: Piece, setting: Setting, part: Monitor) -> None:
             working = Working(piece, setting, part.part(0, 0.2))
-            working.attach(cache.prepared(working, part.silent()))
+            cache.attach(working, part.silent())
             out = {name: array[piece.index] for name, array in arrays.items()}
             render(working, out, part.part(0.2, 1))
 

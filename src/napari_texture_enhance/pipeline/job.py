@@ -31,13 +31,13 @@ class _Gathered(NamedTuple):
 
 def _gather(cache: Cache, piece: Piece, setting: Setting, monitor: Monitor) -> _Gathered:
     working = Working(piece, setting, monitor.part(0, 0.05))
-    prepared = cache.prepared(working, monitor.part(0.05, 0.85))
-    working.attach(prepared)
+    cache.attach(working, monitor.part(0.05, 0.85))
+    prepared = [block.prepared for block in working.blocks if block.prepared]
     blocks = working.blocks if setting.steps.enhances else []
     return _Gathered(
         [setting.steps.gather(block, monitor.part(0.85, 1)) for block in blocks],
-        max((part.iterations for part in prepared if part), default=0),
-        all(part.converged for part in prepared if part),
+        max((part.iterations for part in prepared), default=0),
+        all(part.converged for part in prepared),
     )
 
 

@@ -15,7 +15,7 @@ from dask.array.overlap import overlap
 from dask.delayed import Delayed
 from dask.highlevelgraph import HighLevelGraph
 
-from napari_texture_enhance.kernels.threads import limit_threads, thread_count
+from napari_texture_enhance.kernels.threads import Value, limit_threads, thread_count
 from napari_texture_enhance.methods.bands import shape_of, whole
 from napari_texture_enhance.methods.base import Steps
 from napari_texture_enhance.pipeline import memory
@@ -23,7 +23,7 @@ from napari_texture_enhance.pipeline.axes import Index, Layout
 from napari_texture_enhance.pipeline.cache import Cache
 from napari_texture_enhance.pipeline.chunks import active_client, each_computed
 from napari_texture_enhance.pipeline.outputs import render, sample_shape
-from napari_texture_enhance.pipeline.pieces import Piece, Setting, SettingOf, Value, Window
+from napari_texture_enhance.pipeline.pieces import Piece, Setting, SettingOf, Window
 from napari_texture_enhance.pipeline.progress import Monitor
 from napari_texture_enhance.pipeline.tiling import BLOCK_SETTING, Chunks, block_chunks
 from napari_texture_enhance.pipeline.working import Working
@@ -62,7 +62,7 @@ def _mapped(function: Any, monitor: Monitor, site: _Site, *arrays: np.ndarray) -
 def _solved(cache: Cache, monitor: Monitor, site: _Site, *arrays: np.ndarray) -> list[Working]:
     def solve(piece: Piece, setting: Setting) -> Working:
         working = Working(piece, setting, monitor)
-        working.attach(cache.prepared(working, monitor))
+        cache.attach(working, monitor)
         return working
 
     return site.each(solve, *arrays)

@@ -2,15 +2,14 @@
 
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, field
-from typing import Any, Protocol, TypeVar
+from typing import Any, Protocol
 
 import numpy as np
 
+from napari_texture_enhance.kernels.threads import Value
 from napari_texture_enhance.methods.base import Steps
 from napari_texture_enhance.pipeline.axes import Index, Layout
 from napari_texture_enhance.pipeline.progress import Monitor
-
-Value = TypeVar("Value")
 
 Window = tuple[Index, tuple[slice, ...]]
 """A frame, and a box in it."""

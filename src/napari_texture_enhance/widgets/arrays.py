@@ -3,10 +3,9 @@
 from typing import Any
 
 import numpy as np
-from dask.array.core import slices_from_chunks
 
 from napari_texture_enhance.io.lazy import as_dask
-from napari_texture_enhance.pipeline.chunks import each_computed
+from napari_texture_enhance.io.streaming import blocks
 from napari_texture_enhance.pipeline.progress import Monitor
 from napari_texture_enhance.widgets.geometry import Selection
 
@@ -21,7 +20,6 @@ def loaded(data: Any, monitor: Monitor) -> np.ndarray:
     if isinstance(data, np.ndarray):
         return data
     whole = np.empty(data.shape, data.dtype)
-    chunks = each_computed(list(data.to_delayed().ravel()), monitor)
-    for place, chunk in zip(slices_from_chunks(data.chunks), chunks, strict=True):
+    for place, chunk in blocks(data, monitor):
         whole[place] = chunk
     return whole
