@@ -9,15 +9,15 @@ import numpy as np
 _LARGEST = 1e12  # In units of the noise. The squares of much larger values would overflow.
 
 
-def float_type(data: np.ndarray) -> np.dtype:
+def exact_float(dtype: np.dtype) -> np.dtype:
     """The smallest float type that holds the values."""
-    return np.result_type(data.dtype, np.float32)
+    return np.dtype(np.float32 if np.can_cast(dtype, np.float32) else np.float64)
 
 
 def to_components(data: np.ndarray, centre: float, unit: float, rgb: bool) -> list[np.ndarray]:
     """`(data - centre) / unit`, or its mean and colour differences. NaN where it is of no use."""
     with np.errstate(over="ignore", invalid="ignore"):
-        values = np.subtract(data, centre, dtype=float_type(data))
+        values = np.subtract(data, centre, dtype=exact_float(data.dtype))
         values /= unit
         if not np.abs([values.min(initial=0), values.max(initial=0)]).max() < _LARGEST:
             values[~(np.abs(values) < _LARGEST)] = np.nan

@@ -6,7 +6,7 @@ from collections.abc import Callable, Iterator
 
 import numpy as np
 
-from napari_texture_enhance.denoise.components import float_type
+from napari_texture_enhance.denoise.components import exact_float
 from napari_texture_enhance.denoise.estimate import measure_plane, typical_units
 from napari_texture_enhance.denoise.model import NoiseModel, PlaneNoise
 from napari_texture_enhance.denoise.plane import PlaneFilter, PreparedPlane
@@ -53,7 +53,7 @@ def remove_noise(
         shape = data.shape[: data.ndim - rgb]
         whole = tuple(slice(0, size) for size in shape)
         part = Part(shape, whole, whole)
-    out = data[relative(part.wanted, part.given)].astype(float_type(data), order="C")
+    out = data[relative(part.wanted, part.given)].astype(exact_float(data.dtype), order="C")
     if not (strength and out.size and typical_units(model)[1]):
         return out
     shape, given, wanted = part

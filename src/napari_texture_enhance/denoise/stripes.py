@@ -8,9 +8,9 @@ Electrical hum makes periodic offsets, which are one sharp peak in the spectrum 
 import numpy as np
 
 from napari_texture_enhance.denoise.model import Stripes
+from napari_texture_enhance.denoise.robust import robust_deviation
 
 _STRETCH = 32
-_NORMAL_MEDIAN = 0.6745
 _STANDARD_ERRORS = 5.0
 # Offsets differ as much from the next line as from the one after, while structure differs more.
 _SURELY_ROUGH, _SURELY_SMOOTH = 1.5, 2.5
@@ -83,7 +83,5 @@ def _shared_variance(means: np.ndarray, step: int) -> tuple[float, float]:
     usable = np.abs(sums) > 0  # Neither NaN nor blank.
     if not usable.any():
         return 0.0, 0.0
-    together, apart = (
-        float(np.median(np.abs(own[usable])) / _NORMAL_MEDIAN) ** 2 for own in (sums, differences)
-    )
+    together, apart = (robust_deviation(own[usable]) ** 2 for own in (sums, differences))
     return (together - apart) / 4, (together + apart) / 4 / usable.sum() ** 0.5

@@ -8,13 +8,13 @@ from typing import Any
 
 import numpy as np
 
+from napari_texture_enhance.denoise.components import exact_float
 from napari_texture_enhance.methods.steps import Steps
 from napari_texture_enhance.pipeline.axes import Index, Layout
 from napari_texture_enhance.pipeline.blocks import Blocks
 from napari_texture_enhance.pipeline.cache import Cache
 from napari_texture_enhance.pipeline.denoising.denoiser import Denoiser
 from napari_texture_enhance.pipeline.denoising.slabs import SLAB_BYTES, Slab
-from napari_texture_enhance.pipeline.intensity.scale import exact_float
 from napari_texture_enhance.pipeline.lookup import Tables
 from napari_texture_enhance.pipeline.pieces import Box, Piece, Setting, SettingOf
 from napari_texture_enhance.pipeline.render import (

@@ -6,6 +6,7 @@ from collections.abc import Collection, Mapping
 
 import numpy as np
 
+from napari_texture_enhance.denoise.components import exact_float
 from napari_texture_enhance.methods.block import WHITE, Block
 from napari_texture_enhance.methods.outputs import ALL_OUTPUTS
 from napari_texture_enhance.methods.shared.regions import Regions
@@ -13,7 +14,6 @@ from napari_texture_enhance.methods.steps import Decomposes, Steps
 from napari_texture_enhance.pipeline.blocks import Blocks
 from napari_texture_enhance.pipeline.decomposition.render import render_layers
 from napari_texture_enhance.pipeline.intensity.padding import areas, filled_with
-from napari_texture_enhance.pipeline.intensity.scale import exact_float
 from napari_texture_enhance.pipeline.lookup import Table, Tables
 from napari_texture_enhance.pipeline.overlays import OVERLAY_REACH, overlaid
 from napari_texture_enhance.pipeline.pieces import Piece, Setting

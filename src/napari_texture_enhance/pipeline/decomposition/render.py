@@ -5,10 +5,10 @@ from collections.abc import Mapping
 
 import numpy as np
 
+from napari_texture_enhance.denoise.components import exact_float
 from napari_texture_enhance.methods.block import WHITE
 from napari_texture_enhance.methods.steps import Decomposes
 from napari_texture_enhance.pipeline.blocks import Blocks
-from napari_texture_enhance.pipeline.intensity.scale import exact_float
 from napari_texture_enhance.runtime.bands import Band
 from napari_texture_enhance.runtime.jit import kernel
 

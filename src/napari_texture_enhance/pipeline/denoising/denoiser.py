@@ -9,6 +9,7 @@ from typing import Any
 
 import numpy as np
 
+from napari_texture_enhance.denoise.components import exact_float
 from napari_texture_enhance.denoise.estimate import measure_plane
 from napari_texture_enhance.denoise.model import NoiseModel, PlaneNoise
 from napari_texture_enhance.denoise.regions import (
@@ -26,7 +27,6 @@ from napari_texture_enhance.pipeline.denoising.padding_areas import without_padd
 from napari_texture_enhance.pipeline.denoising.series import Place, SeriesLayout
 from napari_texture_enhance.pipeline.denoising.slabs import Slab, regions_between
 from napari_texture_enhance.pipeline.intensity.padding import Padding
-from napari_texture_enhance.pipeline.intensity.scale import exact_float
 from napari_texture_enhance.runtime.bands import shape_of
 from napari_texture_enhance.runtime.progress import Monitor
 from napari_texture_enhance.runtime.threads import parallel_map, thread_count

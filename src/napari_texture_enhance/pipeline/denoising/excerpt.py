@@ -8,6 +8,7 @@ from typing import Any
 
 import numpy as np
 
+from napari_texture_enhance.denoise.components import exact_float
 from napari_texture_enhance.denoise.estimate import estimate_noise
 from napari_texture_enhance.denoise.model import NoiseModel
 from napari_texture_enhance.methods.registry import entry_of
@@ -19,7 +20,6 @@ from napari_texture_enhance.pipeline.denoising.series import SAMPLED_SERIES, Pla
 from napari_texture_enhance.pipeline.denoising.slabs import Slab
 from napari_texture_enhance.pipeline.inputs import checked_image
 from napari_texture_enhance.pipeline.intensity.padding import Padding
-from napari_texture_enhance.pipeline.intensity.scale import exact_float
 from napari_texture_enhance.pipeline.recipe import Recipe
 from napari_texture_enhance.pipeline.sampling import spread
 from napari_texture_enhance.runtime.errors import InputError

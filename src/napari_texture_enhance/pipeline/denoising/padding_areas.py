@@ -2,8 +2,8 @@
 
 import numpy as np
 
+from napari_texture_enhance.denoise.components import exact_float
 from napari_texture_enhance.pipeline.intensity.padding import Padding, areas, filled_with
-from napari_texture_enhance.pipeline.intensity.scale import exact_float
 
 # At a few photons, zeros form runs by chance. They do not fill a square of this side, and they are
 # speckled: within the window, more than this share of adjacent pairs have exactly one zero.

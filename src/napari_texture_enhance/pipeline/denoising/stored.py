@@ -11,12 +11,12 @@ import dask
 import dask.array as da
 import numpy as np
 
+from napari_texture_enhance.denoise.components import exact_float
 from napari_texture_enhance.denoise.regions import Region, relative
 from napari_texture_enhance.pipeline.chunked.compute import active_client, each_computed
 from napari_texture_enhance.pipeline.chunked.cutting import Chunks
 from napari_texture_enhance.pipeline.denoising.denoiser import Denoiser, Read
 from napari_texture_enhance.pipeline.denoising.slabs import Slab, regions_between
-from napari_texture_enhance.pipeline.intensity.scale import exact_float
 from napari_texture_enhance.pipeline.scratch import ScratchFolder
 from napari_texture_enhance.runtime.bands import shape_of
 from napari_texture_enhance.runtime.progress import UNWATCHED, Monitor

@@ -7,7 +7,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from napari_texture_enhance.pipeline.intensity.scale import Range, exact_float
+from napari_texture_enhance.denoise.components import exact_float
+from napari_texture_enhance.pipeline.intensity.scale import Range
 from napari_texture_enhance.runtime.bands import Band
 from napari_texture_enhance.runtime.jit import finite_kernel, frozen, kernel
 

@@ -128,8 +128,3 @@ def _sharpness(length: float) -> float:
     for _ in range(100):
         k = (math.log(k) + math.log(length + 1 / k)) / TAIL_ROOM
     return k
-
-
-def exact_float(dtype: np.dtype) -> np.dtype:
-    """The smallest float type that holds these values."""
-    return np.dtype(np.float32 if np.can_cast(dtype, np.float32) else np.float64)
