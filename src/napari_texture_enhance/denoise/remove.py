@@ -3,6 +3,7 @@
 import itertools
 import math
 from collections.abc import Callable, Iterator
+from typing import Any
 
 import numpy as np
 
@@ -29,7 +30,7 @@ _PIXELS_AT_ONCE = 1 << 21
 
 
 def remove_noise(
-    data: np.ndarray,
+    data: Any,
     model: NoiseModel,
     *,
     rgb: bool = False,
@@ -37,6 +38,8 @@ def remove_noise(
     reach: int = DEFAULT_REACH,
     part: Part | None = None,
     plane_noise: Callable[[Index], PlaneNoise] | None = None,
+    out: np.ndarray | None = None,
+    kept: dict[Index, PreparedPlane] | None = None,
     monitor: Monitor = UNWATCHED,
 ) -> np.ndarray:
     """The denoised data, as floats in its own units.
@@ -48,19 +51,27 @@ def remove_noise(
 
     With `part`, only its wanted pixels are returned. `plane_noise` gives `measure_plane` for the
     plane at an index into the whole image; it is needed where `data` lacks the `central_region`.
+
+    With `out` to fill, `data` may be a dictionary of its planes. Parts with the same rows and
+    columns may share one dictionary `kept`, so that planes within reach of both are prepared once.
     """
     if part is None:
         shape = data.shape[: data.ndim - rgb]
         whole = tuple(slice(0, size) for size in shape)
         part = Part(shape, whole, whole)
-    out = data[relative(part.wanted, part.given)].astype(exact_float(data.dtype), order="C")
-    if not (strength and out.size and typical_units(model)[1]):
-        return out
     shape, given, wanted = part
-    plane_filter = PlaneFilter(model, rgb, strength, bool(reach) and math.prod(shape[:-2]) > 1)
+    if out is None:
+        out = np.empty(shape_of(wanted) + (3,) * rgb, exact_float(data.dtype))
 
     def pixels(index: Index, region: Region) -> np.ndarray:
         return data[_offset(index, given)][relative(region, given[-2:])]
+
+    if not (strength and out.size and typical_units(model)[1]):
+        for at in np.ndindex(shape_of(wanted[:-2])):
+            index = tuple(span.start + k for span, k in zip(wanted, at, strict=False))
+            out[at] = pixels(index, wanted[-2:])
+        return out
+    plane_filter = PlaneFilter(model, rgb, strength, bool(reach) and math.prod(shape[:-2]) > 1)
 
     def measured(index: Index) -> PlaneNoise:
         return measure_plane(pixels(index, central_region(shape)), model, rgb=rgb)
@@ -70,7 +81,7 @@ def remove_noise(
         spans = list(zip(padded, shape[-2:], strict=True))
         inside = tuple(slice(max(span.start, 0), min(span.stop, size)) for span, size in spans)
         margins = [(max(-span.start, 0), max(span.stop - size, 0)) for span, size in spans]
-        ready: dict[Index, PreparedPlane] = {}
+        ready = kept if kept is not None and tile == wanted[-2:] else {}
 
         def prepared(index: Index) -> PreparedPlane:
             noise = (plane_noise or measured)(index)
@@ -84,6 +95,7 @@ def remove_noise(
             )
             result = plane_filter.finish(own, [ready[other] for other in near], [*near.values()])
             target = out[_offset(index, wanted)][relative(tile, wanted[-2:])]
+            target[...] = pixels(index, tile)
             plane_filter.write(result[at], None if own.missing is None else own.missing[at], target)
 
         indices = list(itertools.product(*(range(span.start, span.stop) for span in wanted[:-2])))

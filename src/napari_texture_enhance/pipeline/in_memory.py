@@ -14,7 +14,7 @@ from napari_texture_enhance.pipeline.axes import Index, Layout
 from napari_texture_enhance.pipeline.blocks import Blocks
 from napari_texture_enhance.pipeline.cache import Cache
 from napari_texture_enhance.pipeline.denoising.denoiser import Denoiser
-from napari_texture_enhance.pipeline.denoising.slabs import SLAB_BYTES, Slab
+from napari_texture_enhance.pipeline.denoising.slabs import SLAB_BYTES
 from napari_texture_enhance.pipeline.lookup import Tables
 from napari_texture_enhance.pipeline.pieces import Box, Piece, Setting, SettingOf
 from napari_texture_enhance.pipeline.render import (
@@ -65,6 +65,7 @@ class InMemory:
         self.is_masked = mask is not None
         self.is_slight = len(bands_of(whole(layout.frame.shape))) == 1
         self.slab_bytes, self.read_bytes = SLAB_BYTES, 0
+        self.read_runs: tuple[int, ...] | None = (1,) * data.ndim
         self.denoised: np.ndarray | None = None
 
     def require_memory(self, steps: Steps, title: str, outputs: Collection[str]) -> None:
@@ -98,11 +99,7 @@ class InMemory:
     def denoise(self, denoiser: Denoiser, monitor: Monitor) -> np.ndarray:
         series = denoiser.series
         out = np.empty(series.shape + (3,) * series.rgb, exact_float(self.dtype))
-
-        def keep(slab: Slab, values: np.ndarray) -> None:
-            out[series.index(*slab)] = values
-
-        denoiser.each(denoiser.slabs(), self.pixels, keep, monitor)
+        list(denoiser.each(self.pixels, monitor, lambda slab: out[series.index(*slab)]))
         return out
 
     def read(self, boxes: Sequence[Box], monitor: Monitor) -> Iterator[Piece]:

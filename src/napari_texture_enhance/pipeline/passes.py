@@ -200,7 +200,8 @@ class Passes:
             denoising = asked[0] if self.series.axes else dataclasses.replace(asked[0], reach=0)
             # Padding is marked in a copy.
             held = self.pieces.read_bytes + 4 * any(padding.values for _, padding in self.links())
-            edges = slab_edges(self.series, denoising.reach, held, self.pieces.slab_bytes)
+            budget, runs = self.pieces.slab_bytes, self.pieces.read_runs
+            edges = slab_edges(self.series, denoising.reach, held, budget, runs)
             denoiser = Denoiser(self.series, denoising, noise, edges)
             denoiser.measure_planes(denoiser.slabs(), self.pieces.pixels, monitor.part(0, 0.05))
             return self.pieces.denoise(denoiser, monitor.part(0.05, 1))

@@ -109,6 +109,8 @@ class Pieces(Protocol):
     """The memory for what is denoised at once."""
     read_bytes: int
     """The memory that `pixels` takes for each value."""
+    read_runs: tuple[int, ...] | None
+    """How much `pixels` must read at once along each axis; `None` if a cluster reads."""
     denoised: Any
     """What `denoise` gave. Once it is set, every piece has its part."""
 

@@ -4,9 +4,10 @@ Numba's own `parallel=True` aborts the process when two threads enter it under t
 layer, which a preview beside a run would do. Plain threads have no such limit.
 """
 
+import itertools
 import os
 import threading
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Generator, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
 from typing import Any, TypeVar
@@ -100,3 +101,21 @@ def parallel_map(
     if failures:
         raise failures[0]
     return values
+
+
+def ahead(items: Iterator[Value]) -> Generator[Value, None, None]:
+    """The items, each made on another thread while the caller works on the one before."""
+    threads = thread_count()
+    if threads == 1:
+        yield from items
+        return
+
+    def following() -> list[Value]:
+        with limit_threads(threads):
+            return list(itertools.islice(items, 1))
+
+    with ThreadPoolExecutor(1, thread_name_prefix="texture-enhance-ahead") as pool:
+        coming = pool.submit(following)
+        while made := coming.result():
+            coming = pool.submit(following)
+            yield made.pop()

@@ -13,8 +13,10 @@ import pytest
 from pictures import colour_scene, scene
 
 import napari_texture_enhance as nte
+from napari_texture_enhance.denoise.plane import PlaneFilter
 from napari_texture_enhance.denoise.regions import needed_region
 from napari_texture_enhance.pipeline import in_memory, scratch
+from napari_texture_enhance.pipeline.chunked.reader import Chunked
 from napari_texture_enhance.pipeline.denoising import denoiser, slabs
 from napari_texture_enhance.pipeline.denoising.series import SeriesLayout
 from napari_texture_enhance.pipeline.denoising.slabs import SLAB_BYTES, regions_between, slab_edges
@@ -44,7 +46,7 @@ def calls(monkeypatch):
     seen, remove = [], denoiser.remove_noise
 
     def watched(data, model, **options):
-        seen.append((data.shape, options["part"]))
+        seen.append((shape_of(options["part"].given), options["part"]))
         return remove(data, model, **options)
 
     monkeypatch.setattr(denoiser, "remove_noise", watched)
@@ -222,20 +224,41 @@ def test_slabs_are_bounded_and_cover_the_series_once(shape, samples):
     ) * np.prod(shape)
 
 
-def test_a_long_movie_is_denoised_once_in_runs_of_bounded_length(calls, monkeypatch):
+@pytest.mark.parametrize("chunk", [1, 5, 16])
+@pytest.mark.parametrize("padded", [False, True])
+def test_a_long_movie_is_read_and_prepared_once_in_short_runs(calls, monkeypatch, chunk, padded):
     movie = noisy(50, clean=CLEAN[:32, :40])
-    whole = nte.denoise(movie, axes="TYX").denoised
+    movie[..., : 10 * padded] = -500
+    options = {"axes": "TYX", "padding": -500 if padded else None}
+    whole = nte.denoise(movie, **options).denoised
     calls.clear()
-    monkeypatch.setattr(slabs, "_RUNS", (16,))
-    options = {"axes": "TYX", "outputs": ["enhanced", "denoised"]}
-    lazy = nte.enhance(
-        da.from_array(movie, (5, -1, -1)), nte.TextureEqualization(grain=0), **options
-    )
-    lazy.enhanced.compute()
-    assert_within_a_grey_level(lazy.denoised, whole)
-    frames = [range(50)[part.wanted[0]] for _, part in calls]
-    assert sorted(itertools.chain(*frames)) == list(range(50))
-    assert all(12 + 7 <= shape[0] <= 16 + 14 for shape, _ in calls)
+    monkeypatch.setattr(slabs, "_RUN_PIXELS", 1)
+    prepared, prepare = [], PlaneFilter.prepare
+    monkeypatch.setattr(PlaneFilter, "prepare", lambda *a: prepared.append(1) or prepare(*a))
+    read, denoise = [], Chunked.denoise
+
+    def watched(self, *arguments):
+        pixels = self.pixels
+        self.pixels = lambda at, monitor: read.extend(at) or pixels(at, monitor)
+        return denoise(self, *arguments)
+
+    monkeypatch.setattr(Chunked, "denoise", watched)
+    lazy = nte.denoise(da.from_array(movie, (chunk, -1, -1)), **options)
+    np.testing.assert_array_equal(lazy.denoised, whole)
+    for runs in [at[0] for at in read], [part.wanted[0] for _, part in calls]:
+        assert list(itertools.chain(*(range(50)[run] for run in runs))) == list(range(50))
+        assert {run.start % chunk for run in runs} == {0}
+        assert len(runs) == -(-50 // max(chunk, 2))
+    assert len(prepared) == 50
+    np.testing.assert_array_equal(nte.denoise(movie, **options).denoised, whole)
+
+
+def test_volumes_over_time_are_the_same_in_short_runs(monkeypatch):
+    volumes = noisy(11, 3, clean=CLEAN[:32, :40])
+    whole = nte.denoise(volumes, axes="TZYX", reach=3).denoised
+    monkeypatch.setattr(slabs, "_RUN_PIXELS", 1)
+    lazy = nte.denoise(da.from_array(volumes, (1, 1, -1, -1)), axes="TZYX", reach=3)
+    np.testing.assert_array_equal(lazy.denoised, whole)
 
 
 def test_cut_planes_give_the_result_of_whole_ones(calls, monkeypatch):
@@ -269,7 +292,7 @@ def test_a_colour_movie_with_alpha_is_the_same_in_chunks():
     frame = np.dstack([colour_scene(), scene((64, 80))])
     movie = noisy(4, clean=frame).clip(0, 255).astype(np.uint8)
     lazy = nte.denoise(da.from_array(movie, (1, 30, -1, 2)), axes="TYXS").denoised
-    assert_within_a_grey_level(lazy, nte.denoise(movie, axes="TYXS").denoised)
+    np.testing.assert_allclose(lazy, nte.denoise(movie, axes="TYXS").denoised, atol=0.008)
 
 
 def test_a_full_scratch_disk_changes_no_pixel(monkeypatch):

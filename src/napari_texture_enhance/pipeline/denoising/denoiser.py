@@ -3,7 +3,9 @@
 import functools
 import itertools
 import math
+from collections import deque
 from collections.abc import Callable, Iterator, Mapping, Sequence
+from contextlib import closing
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -29,10 +31,12 @@ from napari_texture_enhance.pipeline.denoising.slabs import Slab, regions_betwee
 from napari_texture_enhance.pipeline.intensity.padding import Padding
 from napari_texture_enhance.runtime.bands import shape_of
 from napari_texture_enhance.runtime.progress import Monitor
-from napari_texture_enhance.runtime.threads import parallel_map, thread_count
+from napari_texture_enhance.runtime.threads import ahead, parallel_map, thread_count
 
 Read = Callable[[Sequence[Any], Monitor], Iterator[np.ndarray]]
 """Gives the arranged image's pixels at each of some indices, in order."""
+Into = Callable[[Slab], np.ndarray]
+"""Gives the array that a slab's denoised values are to fill."""
 
 _SMALL_SLAB_VALUES = 1 << 21
 
@@ -85,49 +89,100 @@ class Denoiser:
         centre = central_region(shape)
         indices = [self.series.colour_index(place, (*index, *centre)) for place, index in waiting]
         for (place, index), pixels in zip(waiting, read(indices, monitor), strict=False):
-            model, padding = self.noise[place]
-            marked = without_padding(pixels, padding, rgb)
+            model, marked = self.noise[place][0], self._marked(place, pixels)
             self.planes[place, index] = measure_plane(marked, model, rgb=rgb)
 
     def _plane_noise(self, place: Place, index: Index) -> PlaneNoise:
         return self.planes[place, tuple(index)]
 
-    def denoised(self, slab: Slab, pixels: np.ndarray, monitor: Monitor) -> np.ndarray:
+    def _marked(self, place: Place, pixels: np.ndarray) -> np.ndarray:
+        return without_padding(pixels, self.noise[place][1], self.series.rgb)
+
+    def denoised(
+        self, slab: Slab, pixels: np.ndarray, monitor: Monitor, into: Into | None = None
+    ) -> np.ndarray:
         """The slab, from the pixels at its `source`. Padding and NaN stay as they are."""
+        own = pixels[relative(slab.region, self._given(slab))]
+        return self._filtered(slab, self._marked(slab.place, pixels), own, into, {}, monitor)
+
+    def _filtered(
+        self,
+        slab: Slab,
+        marked: Any,
+        own: np.ndarray,
+        into: Into | None,
+        kept: dict[Index, Any],
+        monitor: Monitor,
+    ) -> np.ndarray:
         (model, padding), given = self.noise[slab.place], self._given(slab)
-        shape, rgb = self.series.series_shape, self.series.rgb
+        shape = self.series.series_shape
         is_cut = shape_of(given)[-2:] != shape[-2:]
         out = remove_noise(
-            without_padding(pixels, padding, rgb),
+            marked,
             model,
-            rgb=rgb,
+            rgb=self.series.rgb,
             strength=self.denoising.strength,
             reach=self.denoising.reach,
             part=Part(shape, given, slab.region),
             plane_noise=functools.partial(self._plane_noise, slab.place) if is_cut else None,
+            out=into(slab) if into else np.empty(own.shape, exact_float(own.dtype)),
+            kept=kept,
             monitor=monitor,
-        ).astype(exact_float(pixels.dtype), copy=False)
+        )
         if padding.values:
-            np.copyto(out, pixels[relative(slab.region, given)], where=np.isnan(out))
+            np.copyto(out, own, where=np.isnan(out))
         return out
 
     def each(
-        self,
-        slabs: Sequence[Slab],
-        read: Read,
-        keep: Callable[[Slab, np.ndarray], Any],
-        monitor: Monitor,
-    ) -> None:
-        """Denoise the slabs in this process, and hand each to `keep`."""
+        self, read: Read, monitor: Monitor, into: Into | None = None
+    ) -> Iterator[tuple[Slab, np.ndarray]]:
+        """Denoise all slabs in this process."""
+        slabs, length = self.slabs(), len(self.edges[0]) - 1 if self.series.axes else 1
+        if length > 1:
+            slabs.sort(key=lambda slab: repr((slab.place, slab.region[1:])))
+            for start in range(0, len(slabs), length):
+                part = monitor.part(start / len(slabs), (start + length) / len(slabs))
+                yield from self._in_turn(slabs[start : start + length], read, into, part)
+            return
         # A large slab keeps all cores busy by itself, which needs less memory.
         is_small = max(map(self.values_in, slabs)) <= _SMALL_SLAB_VALUES
         at_once = 4 * thread_count() if is_small else 1
 
-        def work(item: tuple[int, np.ndarray]) -> None:
+        def work(item: tuple[int, np.ndarray]) -> tuple[Slab, np.ndarray]:
             k, pixels = item
             part = monitor.part(k / len(slabs), (k + 1) / len(slabs))
-            keep(slabs[k], self.denoised(slabs[k], pixels, part))
+            return slabs[k], self.denoised(slabs[k], pixels, part, into)
 
         for start in range(0, len(slabs), at_once):
             sources = [self.source(slab) for slab in slabs[start : start + at_once]]
-            parallel_map(work, list(enumerate(read(sources, monitor.silent()), start)))
+            yield from parallel_map(work, list(enumerate(read(sources, monitor.silent()), start)))
+
+    def _in_turn(
+        self, slabs: Sequence[Slab], read: Read, into: Into | None, monitor: Monitor
+    ) -> Iterator[tuple[Slab, np.ndarray]]:
+        """Slabs that follow each other along the whole first axis. No frame is read twice."""
+        place, across = slabs[0].place, self._given(slabs[0])[1:]
+
+        def runs() -> Iterator[tuple[np.ndarray, np.ndarray]]:
+            for slab in slabs:
+                source = self.series.colour_index(place, (slab.region[0], *across))
+                [pixels] = read([source], monitor.silent())
+                yield pixels, self._marked(place, pixels)
+
+        waiting: deque[np.ndarray] = deque()
+        frames: deque[np.ndarray] = deque()  # Marked, from the frame `first` on.
+        first, kept = 0, dict[Index, Any]()
+        with closing(ahead(runs())) as coming:
+            for k, slab in enumerate(slabs):
+                given = self._given(slab)
+                for _ in range(first, given[0].start):
+                    frames.popleft()
+                first = given[0].start
+                while first + len(frames) < given[0].stop:
+                    pixels, marked = next(coming)
+                    waiting.append(pixels)
+                    frames.extend(marked)
+                planes = {at: frames[at[0]][at[1:]] for at in np.ndindex(shape_of(given[:-2]))}
+                own = waiting.popleft()[:, *relative(slab.region[1:], across)]
+                part = monitor.part(k / len(slabs), (k + 1) / len(slabs))
+                yield slab, self._filtered(slab, planes, own, into, kept, part)

@@ -116,12 +116,10 @@ class Surroundings:
         denoiser = Denoiser(series, denoising, noise, edges)
         out = np.empty(self._part.shape + (3,) * series.rgb, exact_float(self._data.dtype))
 
-        def keep(slab: Slab, values: np.ndarray) -> None:
+        def into(slab: Slab) -> np.ndarray:
             pairs = zip(slab.place, spans, strict=False)
-            out[tuple(slice(None) if at is None else at - span.start for at, span in pairs)] = (
-                values
-            )
+            return out[tuple(slice(None) if at is None else at - span.start for at, span in pairs)]
 
         denoiser.measure_planes(denoiser.slabs(), self._read, monitor.silent())
-        denoiser.each(denoiser.slabs(), self._read, keep, monitor)
+        list(denoiser.each(self._read, monitor, into))
         return out

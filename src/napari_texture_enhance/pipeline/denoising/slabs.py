@@ -1,7 +1,8 @@
 """How a series is cut into slabs that are denoised one at a time, in bounded memory.
 
 A slab is filtered with margins. Those within the plane cost as much as wanted pixels, and further
-frames only a little, so planes are cut last.
+frames only a little, so planes are cut last. One process takes the slabs along the first axis in
+turn and hands their margins on, so there they are short.
 """
 
 import itertools
@@ -15,6 +16,7 @@ SLAB_BYTES = 1 << 29
 """The memory for one slab. Planes of several million values get up to twice as much."""
 
 _RUNS = 96, 64, 48, 32, 24, 16, 12, 8, 4
+_RUN_PIXELS, _READING_COST = 1 << 22, 0.03
 _SIDES = 2304, 1536, 1152, 960, 768, 640, 512, 384, 256
 # Measured: the filter's bytes for each value of a plane, and more for each frame within reach;
 # and the time for a frame of the margin, beside that for a wanted one.
@@ -31,7 +33,7 @@ class Slab(NamedTuple):
 class _Cut(NamedTuple):
     """One way to cut one axis."""
 
-    parts: int
+    edges: list[int]
     wanted: int
     given: int
     """The longest part with its margins."""
@@ -50,14 +52,36 @@ def _cuts(shape: tuple[int, ...], axis: int, reach: int) -> list[_Cut]:
         given = span.stop - span.start
         margins = (given - wanted) * (2 if count == 2 else count - 1)
         work = length + margins * (1 if in_plane else _MARGIN_FRAME_COST)
-        cuts.append(_Cut(count, wanted, given, work))
+        cuts.append(_Cut([length * k // count for k in range(count + 1)], wanted, given, work))
     return cuts
 
 
-def slab_edges(series: SeriesLayout, reach: int, read_bytes: int, budget: int) -> list[list[int]]:
+def _short_runs(shape: tuple[int, ...], reach: int, chunk: int) -> list[_Cut]:
+    """For a first axis that is stored in chunks of this length: whole ones, or else parts."""
+    length = shape[0]
+    enough = max(_RUN_PIXELS // math.prod(shape[1:]), 2)
+    best = min(-(-enough // chunk) * chunk, length)
+    cuts = []
+    for parts in (1 << k for k in range(best.bit_length())):
+        run = -(-best // parts)
+        # One run is read ahead, and one still being saved.
+        given = min(run * (2 * -(-reach // run) + 2), length)
+        work = length * (1 + _READING_COST * (parts - 1))
+        cuts.append(_Cut([*range(0, length, run), length], min(2 * run, length), given, work))
+    return cuts
+
+
+def slab_edges(
+    series: SeriesLayout,
+    reach: int,
+    read_bytes: int,
+    budget: int,
+    chunks: tuple[int, ...] | None = None,
+) -> list[list[int]]:
     """Where to cut each axis: the least work that fits the budget, or else the least memory.
 
-    `read_bytes` is what it takes to hold one value of a slab as it is read.
+    `read_bytes` is what it takes to hold one value of a slab as it is read. With the image's
+    `chunks`, the slabs are for one process.
     """
     shape, colours = series.series_shape, 3 if series.rgb else 1
     budget = min(max(budget, 3 * _WORKING_BYTES * math.prod(shape[-2:]) * colours), 2 * budget)
@@ -70,9 +94,10 @@ def slab_edges(series: SeriesLayout, reach: int, read_bytes: int, budget: int) -
         memory = colours * (working + read + 4 * math.prod(cut.wanted for cut in cuts))
         return max(memory, budget), math.prod(cut.work for cut in cuts)
 
-    best = min(itertools.product(*(_cuts(shape, k, reach) for k in range(len(shape)))), key=cost)
-    counts = zip(shape, (cut.parts for cut in best), strict=True)
-    return [[length * k // count for k in range(count + 1)] for length, count in counts]
+    choices = [_cuts(shape, axis, reach) for axis in range(len(shape))]
+    if chunks and series.axes:
+        choices[0] = _short_runs(shape, reach, chunks[series.axes[0]])
+    return [cut.edges for cut in min(itertools.product(*choices), key=cost)]
 
 
 def regions_between(edges: list[list[int]]) -> list[Region]:

@@ -19,16 +19,33 @@ from napari_texture_enhance.pipeline.denoising.denoiser import Denoiser, Read
 from napari_texture_enhance.pipeline.denoising.slabs import Slab, regions_between
 from napari_texture_enhance.pipeline.scratch import ScratchFolder
 from napari_texture_enhance.runtime.bands import shape_of
+from napari_texture_enhance.runtime.jit import kernel
 from napari_texture_enhance.runtime.progress import UNWATCHED, Monitor
+from napari_texture_enhance.runtime.threads import ahead
+
+# 8-bit colour is kept in 16 bits, as multiples of this. Long videos then need half the disk.
+_STEP, _MOST_STEPS = np.float32(1 / 64), np.float32(32767)
 
 
-def _save(scratch: ScratchFolder, slab: Slab, values: np.ndarray) -> None:
+def _save(scratch: ScratchFolder, slab: Slab, values: np.ndarray, in_steps: bool) -> None:
+    if in_steps:
+        values = _to_steps(values.ravel()).reshape(values.shape)
     scratch.write(slab, lambda file: np.save(file, values))
 
 
-def _denoise_and_save(denoiser: Denoiser, scratch: ScratchFolder, slab: Slab, pixels: Any) -> None:
+@kernel
+def _to_steps(values: np.ndarray) -> np.ndarray:
+    out = np.empty(values.size, np.int16)
+    for i in range(values.size):
+        out[i] = np.int32(min(max(np.rint(values[i] / _STEP), -_MOST_STEPS), _MOST_STEPS))
+    return out
+
+
+def _denoise_and_save(
+    denoiser: Denoiser, scratch: ScratchFolder, in_steps: bool, slab: Slab, pixels: Any
+) -> None:
     if scratch.has_room():
-        _save(scratch, slab, denoiser.denoised(slab, np.asarray(pixels), UNWATCHED))
+        _save(scratch, slab, denoiser.denoised(slab, np.asarray(pixels), UNWATCHED), in_steps)
 
 
 @dataclass(frozen=True, eq=False)
@@ -41,10 +58,12 @@ class StoredSlabs:
 
     def fill(self, read: Read, monitor: Monitor) -> None:
         denoiser, scratch, slabs = self.denoiser, self.scratch, self.denoiser.slabs()
+        in_steps = denoiser.series.rgb and self.data.dtype == np.uint8
         if not active_client():
-            denoiser.each(slabs, read, partial(_save, scratch), monitor)
+            for slab, values in ahead(denoiser.each(read, monitor)):
+                _save(scratch, slab, values, in_steps)
             return
-        work = partial(_denoise_and_save, denoiser, scratch)
+        work = partial(_denoise_and_save, denoiser, scratch, in_steps)
         tasks = [dask.delayed(partial(work, s))(self.data[denoiser.source(s)]) for s in slabs]
         for _ in each_computed(tasks, monitor):
             pass
@@ -80,7 +99,8 @@ class StoredSlabs:
                 for at, span in zip(place, region, strict=False)
             )
             values = self._part_of(Slab(place, stored), shared)
-            out[series.index(local, relative(shared, wanted))] = values
+            target = out[series.index(local, relative(shared, wanted))]
+            np.multiply(values, _STEP if values.dtype == np.int16 else 1, out=target)
         return out
 
     def _part_of(self, slab: Slab, region: Region) -> np.ndarray:
