@@ -13,6 +13,7 @@ from speed_tools import best_times, data_file
 import napari_texture_enhance as nte
 from napari_texture_enhance.batch.request import BatchRequest
 from napari_texture_enhance.batch.run import run_batch
+from napari_texture_enhance.io.formats.video.decoder import decoder_of
 
 CLIP, WARM_UP_CLIP = (60, 1080, 1920), (40, 256, 256)
 _METHODS = {"default": nte.TextureEqualization(), "`auto`": nte.TextureEqualization.preset("auto")}
@@ -33,11 +34,13 @@ def _write_pan(path: Path, frames: int, height: int, width: int) -> None:
 
 
 def _copy(source: Path) -> None:
+    decoder_of.cache_clear()  # No run may find frames that an earlier one decoded.
     with tempfile.TemporaryDirectory() as folder:
         nte.io.write(Path(folder, "copy.mp4"), nte.io.read(source)[0])
 
 
 def _enhance(source: Path, method: nte.TextureEqualization) -> None:
+    decoder_of.cache_clear()
     # A new folder each time, or the batch would find its result up to date.
     with tempfile.TemporaryDirectory() as folder:
         target = Path(folder, "enhanced.mp4")

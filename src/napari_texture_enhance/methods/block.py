@@ -69,13 +69,6 @@ class Block:
         return cast(Value, memo[name][1])
 
 
-def mixed(denoised: np.ndarray, raw: np.ndarray, kept_noise: float) -> np.ndarray:
-    """The denoised values with a share of their noise put back."""
-    if kept_noise in (0, 1):
-        return raw if kept_noise else denoised
-    return denoised + np.float32(kept_noise) * (raw - denoised)
-
-
 def marked_planes(blocks: Iterable[Block]) -> Iterator[np.ndarray]:
     """Each plane of each block, with NaN for the pixels that do not count."""
     for block in blocks:

@@ -7,13 +7,15 @@ from typing import Any
 
 import numpy as np
 
-from napari_texture_enhance.methods.block import WHITE, Block, Prepared, mixed
+from napari_texture_enhance.methods.block import WHITE, Block, Prepared
 from napari_texture_enhance.methods.shared import colour
 from napari_texture_enhance.methods.steps import Prepares
+from napari_texture_enhance.pipeline.denoising.packing import scale_of_denoised
 from napari_texture_enhance.pipeline.fill import fill_from_nearest
 from napari_texture_enhance.pipeline.intensity.scale import Scale
 from napari_texture_enhance.pipeline.pieces import Piece, Setting
 from napari_texture_enhance.runtime.bands import Band, from_bands, whole
+from napari_texture_enhance.runtime.jit import kernel
 from napari_texture_enhance.runtime.progress import Monitor
 
 _TAKE_OUT = {"lab": colour.lightness, "hue": colour.intensity}
@@ -34,10 +36,10 @@ class Blocks:
         """Made on first use, since rendering by table needs none."""
         if self._each is None:
             piece, valid = self.piece, self.piece.counted(self.setting.padding)
-            images = self._images(piece.colours)
+            images = self._images(False)
             denoised: Sequence[np.ndarray | None] = [None] * len(images)
             if self.denoised is not None:
-                denoised = self._images(self.denoised)
+                denoised = self._images(True)
             self._each = [
                 Block(image, valid, piece.core, piece.origin, denoised=clean)
                 for image, clean in zip(images, denoised, strict=True)
@@ -47,23 +49,25 @@ class Blocks:
     def scale(self, band: Band) -> Scale:
         return self.setting.scale_at(self.piece.origin[0] + band.z)
 
-    def scaled(self, band: Band, colours: np.ndarray | None = None) -> np.ndarray:
-        """A band of grey or RGB on the working scale: of the piece, or of `colours` like it."""
+    def scaled(self, band: Band, denoised: bool = False) -> np.ndarray:
+        """A band of grey or RGB on the working scale: as it was given, or `denoised`."""
         margin = 0 if self.piece.is_rgb else self.setting.steps.needs.margin
-        pixels = (self.piece.colours if colours is None else colours)[band.at]
-        values = self.scale(band).working(pixels, margin)
+        pixels, scale = self.piece.colours, self.scale(band)
+        if denoised and self.denoised is not None:
+            pixels, scale = self.denoised, scale_of_denoised(scale, self.denoised.dtype)
+        values = scale.working(pixels[band.at], margin)
         return values if self.finite is None else np.nan_to_num(values, copy=False)
 
-    def _images(self, colours: np.ndarray) -> list[np.ndarray]:
-        everything, monitor = whole(colours.shape[: len(self.piece.core)]), self._monitor
+    def _images(self, denoised: bool) -> list[np.ndarray]:
+        everything, monitor = whole(self.piece.pixels.shape[: len(self.piece.core)]), self._monitor
         if self.mode in _TAKE_OUT:
 
             def brightness(band: Band) -> np.ndarray:
-                rgb = self.scaled(band, colours)
+                rgb = self.scaled(band, denoised)
                 return _TAKE_OUT[self.mode](rgb.reshape(-1, 3)).reshape(rgb.shape[:2])
 
             return [self._filled(from_bands(brightness, everything, monitor=monitor))]
-        scaled, samples = partial(self.scaled, colours=colours), (3,) if self.piece.is_rgb else ()
+        scaled, samples = partial(self.scaled, denoised=denoised), (3,) if self.piece.is_rgb else ()
         image = from_bands(scaled, everything, monitor=monitor, samples=samples)
         images = [image[..., k].copy() for k in range(3)] if self.mode == "rgb" else [image]
         return [self._filled(own) for own in images]
@@ -92,12 +96,20 @@ class Blocks:
     def coloured(self, band: Band, planes: Sequence[np.ndarray]) -> np.ndarray:
         """A band's grey or RGB on the working scale, given new values for each block."""
         if self.mode in _TAKE_OUT:
-            rgb = self.scaled(band)
-            if self.denoised is not None:  # Or the noise would stay in the colours.
-                rgb = mixed(self.scaled(band, self.denoised), rgb, self.setting.steps.kept_noise)
+            # From the denoised pixels, or the noise would stay in the colours.
+            kept = 1 if self.denoised is None else self.setting.steps.kept_noise
+            rgb = self.scaled(band, kept != 1)
+            if 0 < kept < 1:
+                _move_towards(rgb.ravel(), self.scaled(band).ravel(), np.float32(kept))
             target = np.clip(planes[0], 0, WHITE).ravel()
             if self.mode == "lab":
                 return colour.with_lightness(rgb.reshape(-1, 3), target).reshape(rgb.shape)
             least_gain = float(self.setting.steps.needs.fits_tones)
             return colour.with_intensity(rgb.reshape(-1, 3), target, least_gain).reshape(rgb.shape)
         return np.stack(planes, axis=-1) if self.mode == "rgb" else planes[0]
+
+
+@kernel
+def _move_towards(values: np.ndarray, others: np.ndarray, share: np.float32) -> None:
+    for i in range(values.size):
+        values[i] += share * (others[i] - values[i])

@@ -25,9 +25,6 @@ _KNOWN = np.uint32(_COLOURS)  # The bit that marks an entry as filled in.
 _USES_OF_A_GREY, _FEWEST_COLOUR_PIXELS = 4, _COLOURS // 2
 _KEPT_GREY, _KEPT_COLOUR = 64, 2
 
-# With the bits of R, G and B interleaved, like colours lie together and the cache holds them.
-_SPREAD = np.array([int("00".join(f"{level:08b}"), 2) for level in range(256)], np.uint32)
-
 
 class Tables:
     """The tables of one run, made when first used. Threads share them."""
@@ -81,10 +78,10 @@ def _colours(setting: Setting, tone: Tone) -> Table:
 
     def fill(pixels: np.ndarray, out: np.ndarray) -> None:
         flat, new = frozen(pixels.ravel()), np.empty(pixels.size // 3, np.uint32)
-        new = new[: _look_up_colours(table, _SPREAD, flat, out.ravel(), new)]
+        new = new[: _look_up_colours(table, flat, out.ravel(), new)]
         if len(new):
             toned = tone(flat.reshape(1, -1, 3).take(new, axis=1), setting)
-            _enter_colours(table, _SPREAD, flat, out.ravel(), new, toned.ravel())
+            _enter_colours(table, flat, out.ravel(), new, toned.ravel())
 
     return fill
 
@@ -96,21 +93,34 @@ def _look_up(table: np.ndarray, pixels: np.ndarray, out: np.ndarray) -> None:
 
 
 @kernel
-def _entry(spread: np.ndarray, pixels: np.ndarray, at: int) -> np.uint32:
-    red, green, blue = spread[pixels[at]], spread[pixels[at + 1]], spread[pixels[at + 2]]
-    return np.uint32(green << 2 | red << 1 | blue)
+def _spaced(level: int) -> np.uint32:
+    """With two zeros between each two bits."""
+    bits = np.uint32(level | level << 8) & np.uint32(0x00F00F)
+    bits = np.uint32(bits | bits << np.uint32(4)) & np.uint32(0x0C30C3)
+    return np.uint32(bits | bits << np.uint32(2)) & np.uint32(0x249249)
+
+
+@kernel
+def _entry(pixels: np.ndarray, at: int) -> np.uint32:
+    """With the bits of R, G and B interleaved, like colours lie together and stay in the cache."""
+    red, green, blue = _spaced(pixels[at]), _spaced(pixels[at + 1]), _spaced(pixels[at + 2])
+    return np.uint32(green << np.uint32(2) | red << np.uint32(1) | blue)
 
 
 @kernel
 def _look_up_colours(
-    table: np.ndarray, spread: np.ndarray, pixels: np.ndarray, out: np.ndarray, new: np.ndarray
+    table: np.ndarray, pixels: np.ndarray, out: np.ndarray, new: np.ndarray
 ) -> int:
     """Fill `out`, but for the pixels of unknown colour. List those in `new`, and count them."""
     count = 0
+    for i in range(len(new)):  # In short loops, which vectorise or keep many look-ups under way.
+        new[i] = _entry(pixels, 3 * i)
     for i in range(len(new)):
-        packed = table[_entry(spread, pixels, 3 * i)]
-        out[3 * i], out[3 * i + 1], out[3 * i + 2] = packed, packed >> 8, packed >> 16
-        if packed < _KNOWN:
+        new[i] = table[new[i]]
+    for i in range(len(new)):
+        out[3 * i], out[3 * i + 1], out[3 * i + 2] = new[i], new[i] >> 8, new[i] >> 16
+    for i in range(len(new)):
+        if new[i] < _KNOWN:
             new[count] = i
             count += 1
     return count
@@ -119,7 +129,6 @@ def _look_up_colours(
 @kernel
 def _enter_colours(
     table: np.ndarray,
-    spread: np.ndarray,
     pixels: np.ndarray,
     out: np.ndarray,
     new: np.ndarray,
@@ -130,4 +139,4 @@ def _enter_colours(
         at = 3 * int(new[k])
         red, green, blue = toned[3 * k], toned[3 * k + 1], toned[3 * k + 2]
         out[at], out[at + 1], out[at + 2] = red, green, blue
-        table[_entry(spread, pixels, at)] = _KNOWN | blue << 16 | green << 8 | red
+        table[_entry(pixels, at)] = _KNOWN | blue << 16 | green << 8 | red

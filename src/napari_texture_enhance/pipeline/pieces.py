@@ -30,7 +30,7 @@ class Piece:
     core: tuple[slice, ...]
     origin: tuple[int, ...]
     denoised: np.ndarray | None = None
-    """Floats like `colours`, once the image has been denoised."""
+    """Like `colours`, once the image has been denoised: floats, or packed (see `packing`)."""
 
     @property
     def has_samples(self) -> bool:

@@ -13,11 +13,13 @@ from napari_texture_enhance.methods.shared.regions import Regions
 from napari_texture_enhance.methods.steps import Decomposes, Steps
 from napari_texture_enhance.pipeline.blocks import Blocks
 from napari_texture_enhance.pipeline.decomposition.render import render_layers
+from napari_texture_enhance.pipeline.denoising.packing import unpacked
 from napari_texture_enhance.pipeline.intensity.padding import areas, filled_with
 from napari_texture_enhance.pipeline.lookup import Table, Tables
 from napari_texture_enhance.pipeline.overlays import OVERLAY_REACH, overlaid
 from napari_texture_enhance.pipeline.pieces import Piece, Setting
 from napari_texture_enhance.runtime.bands import Band, each_band, whole
+from napari_texture_enhance.runtime.jit import kernel
 from napari_texture_enhance.runtime.progress import UNWATCHED, Monitor
 
 _OF_DENOISING = {"denoised", "removed"}
@@ -76,7 +78,7 @@ def _render_denoised(blocks: Blocks, out: Mapping[str, np.ndarray], band: Band) 
     denoised = pixels = blocks.piece.colours[band.at]
     removed = np.zeros(pixels.shape, exact_float(pixels.dtype))
     if blocks.denoised is not None:
-        denoised = blocks.denoised[band.at]
+        denoised = unpacked(blocks.denoised[band.at])
         np.subtract(pixels, denoised, removed, where=np.isfinite(pixels), dtype=removed.dtype)
         if kept := blocks.setting.steps.kept_noise:
             removed *= 1 - kept
@@ -124,8 +126,9 @@ def _render_enhanced(blocks: Blocks, out: np.ndarray, monitor: Monitor) -> None:
         if setting.steps.facts.scan == "ultrasound":
             _restore_overlays(blocks, band, values)
         if out.dtype.kind == "u":
-            values *= np.float32(np.iinfo(out.dtype).max / WHITE)
-            np.rint(values, out=values)
+            levels = np.empty(values.shape, out.dtype)
+            _round(values.ravel(), np.float32(np.iinfo(out.dtype).max / WHITE), levels.ravel())
+            values = levels
         else:
             values /= np.float32(WHITE)
         if blocks.finite is not None:
@@ -133,6 +136,12 @@ def _render_enhanced(blocks: Blocks, out: np.ndarray, monitor: Monitor) -> None:
         out[band.out] = values
 
     each_band(convert, blocks.piece.core, monitor)
+
+
+@kernel
+def _round(values: np.ndarray, gain: np.float32, out: np.ndarray) -> None:
+    for i in range(values.size):
+        out[i] = np.int32(np.rint(values[i] * gain))
 
 
 def _restore_overlays(blocks: Blocks, band: Band, values: np.ndarray) -> None:

@@ -52,6 +52,7 @@ def frame_by_frame(lazily, monkeypatch):
     monkeypatch.setattr("napari_texture_enhance.io.arrays.lazy.CHUNK_EDGE", 1024)
     monkeypatch.setattr(decoder, "_KEPT_BYTES", 0)
     monkeypatch.setattr(decoder, "_KEPT_CHUNKS_PER_THREAD", 0)
+    monkeypatch.setattr(decoder, "_SHORT_CLIP_BYTES", 0)
 
 
 @pytest.mark.parametrize("coding", CODINGS)
@@ -100,6 +101,20 @@ def test_reading_in_order_decodes_each_packet_once(tmp_path, frame_by_frame, mon
     for number in range(40):
         image.data[number].compute()
     assert len(calls) <= 41
+
+
+@pytest.mark.parametrize(("room", "passes"), [(1 << 28, 2), (1 << 10, 4)])
+def test_a_short_clip_is_kept_once_it_is_read_again(
+    tmp_path, frame_by_frame, monkeypatch, room, passes
+):
+    encode(tmp_path / "a.mp4", moving())
+    monkeypatch.setattr(decoder, "_SHORT_CLIP_BYTES", room)
+    clip, frames, keep = index.VideoIndex(tmp_path / "a.mp4"), [], decoder.Decoder._keep
+    monkeypatch.setattr(decoder.Decoder, "_keep", lambda *a: (frames.extend(a[2]), keep(*a)))
+    reading = decoder.Decoder()
+    for _ in range(4):
+        reading.frames(clip, list(range(40)))
+    assert len(frames) == 40 * passes
 
 
 @pytest.mark.parametrize("threads", [1, 8])
@@ -318,9 +333,11 @@ def test_opens_with_the_signature_of_pyav_19(tmp_path, monkeypatch):
     io.write(tmp_path / "a.mkv", io.Image(frames, "TYX"), lossless=True)
     real = av.open
     monkeypatch.setattr(av, "__version__", "19.0.1")
-    monkeypatch.setattr(
-        av, "open", lambda path, container_options: real(path, container_options=container_options)
-    )
+
+    def opened(path, container_options, options=None):
+        return real(path, container_options=container_options, options=options)
+
+    monkeypatch.setattr(av, "open", opened)
     assert np.array_equal(io.read(tmp_path / "a.mkv")[0].data, frames)
 
 

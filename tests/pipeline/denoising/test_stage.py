@@ -293,6 +293,12 @@ def test_a_colour_movie_with_alpha_is_the_same_in_chunks():
     movie = noisy(4, clean=frame).clip(0, 255).astype(np.uint8)
     lazy = nte.denoise(da.from_array(movie, (1, 30, -1, 2)), axes="TYXS").denoised
     np.testing.assert_allclose(lazy, nte.denoise(movie, axes="TYXS").denoised, atol=0.008)
+    for call, output in [
+        (lambda own: nte.enhance(own, "auto", axes="TYXS"), "enhanced"),
+        (lambda own: nte.decompose(own, axes="TYXS", size=4, remove_noise=True), "cartoon"),
+    ]:
+        found, expected = (getattr(call(own), output) for own in (da.from_array(movie), movie))
+        np.testing.assert_allclose(found, expected, atol=1)
 
 
 def test_a_full_scratch_disk_changes_no_pixel(monkeypatch):

@@ -25,7 +25,8 @@ _TO_XYZ = np.array(
 _TO_XYZ /= _TO_XYZ.sum(axis=1, keepdims=True)
 _XYZ, _RGB = _TO_XYZ.astype(Single), np.linalg.inv(_TO_XYZ).astype(Single)
 
-_MOST_COLOUR_GAIN = 3.0
+_MOST_COLOUR_GAIN = Single(3)
+_BLACK, _WHITE, _TINY = Single(0), Single(255), Single(1e-6)
 
 
 @kernel
@@ -112,9 +113,9 @@ def with_lightness(rgb: np.ndarray, target: np.ndarray) -> np.ndarray:
 @kernel
 def intensity(rgb: np.ndarray) -> np.ndarray:
     """The mean of R, G and B."""
-    out = np.empty(len(rgb), np.float32)
+    flat, out = rgb.ravel(), np.empty(len(rgb), Single)
     for i in range(len(rgb)):
-        out[i] = (rgb[i, 0] + rgb[i, 1] + rgb[i, 2]) / 3
+        out[i] = (flat[3 * i] + flat[3 * i + 1] + flat[3 * i + 2]) / 3
     return out
 
 
@@ -125,14 +126,16 @@ def with_intensity(rgb: np.ndarray, target: np.ndarray, least_gain: float) -> np
     `a` is the ratio of the means or `least_gain`, lowered where the pixel would leave the gamut,
     and capped because the colour of a nearly black pixel is mostly noise.
     """
-    out = np.empty((len(rgb), 3), np.float32)
+    flat, out, least = rgb.ravel(), np.empty(rgb.size, Single), Single(least_gain)
     for i in range(len(rgb)):
-        old = (rgb[i, 0] + rgb[i, 1] + rgb[i, 2]) / 3
-        new = min(max(target[i], 0.0), 255.0)
-        excess = max(rgb[i, 0], rgb[i, 1], rgb[i, 2]) - old
-        lack = old - min(rgb[i, 0], rgb[i, 1], rgb[i, 2])
-        gain = max(new / max(old, 1e-6), min(least_gain, new / max(lack, 1e-6)))
-        gain = min(gain, (255 - new) / max(excess, 1e-6), _MOST_COLOUR_GAIN)
-        for channel in range(3):
-            out[i, channel] = min(max(new + gain * (rgb[i, channel] - old), 0.0), 255.0)
-    return out
+        red, green, blue = flat[3 * i], flat[3 * i + 1], flat[3 * i + 2]
+        # Differences first, so that a grey pixel has exactly no colour.
+        warm, cool = red - green, blue - green
+        offset, new = (warm + cool) / Single(3), min(max(Single(target[i]), _BLACK), _WHITE)
+        excess, lack = max(warm, _BLACK, cool) - offset, offset - min(warm, _BLACK, cool)
+        gain = max(new / max(green + offset, _TINY), min(least, new / max(lack, _TINY)))
+        gain = min(gain, (_WHITE - new) / max(excess, _TINY), _MOST_COLOUR_GAIN)
+        out[3 * i] = min(max(new + gain * (warm - offset), _BLACK), _WHITE)
+        out[3 * i + 1] = min(max(new - gain * offset, _BLACK), _WHITE)
+        out[3 * i + 2] = min(max(new + gain * (cool - offset), _BLACK), _WHITE)
+    return out.reshape(-1, 3)

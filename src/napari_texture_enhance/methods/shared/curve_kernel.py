@@ -17,30 +17,32 @@ def apply_curves(
     down, across, levels = curves.shape
     out = np.empty((height, width), np.float32)
     per_level, last = np.float32((levels - 1) / 255), np.float32(levels - 1)
-    # One spare region and level, so that the loop below never reads past an end.
-    blended = np.zeros((across + 1, levels + 1), np.float32)
+    # One spare region and level, so that the loops below never read past an end.
+    stride = np.int32(levels + 1)
+    own = np.zeros((across + 1) * stride, np.float32)
+    own_next, beside, beside_next = own[1:], own[stride:], own[stride + 1 :]
+    entries, parts = np.empty(width, np.uint32), np.empty(width, np.float32)
     for y in range(height):
         if y == 0 or rows[y] != rows[y - 1]:
             above = int(rows[y])
             share = np.float32(rows[y] - above)
             for i in range(across):
                 upper, lower = curves[above, i], curves[min(above + 1, down - 1), i]
-                target = blended[i]
+                target = own[i * stride :]
                 for k in range(levels):
                     target[k] = upper[k] + share * (lower[k] - upper[k])
-        row, result, single = image[y], out[y], blended[0]
+        row, result = image[y], out[y]
+        for x in range(width):  # Apart from the look-ups, so that it vectorises.
+            position = row[x] * per_level
+            position = position if position > 0 else np.float32(0)  # In bounds even for NaN.
+            position = position if position < last else last
+            entries[x] = np.int32(position) + np.int32(columns[x]) * stride
+            parts[x] = position - np.floor(position)
         for x in range(width):
-            position = min(max(row[x] * per_level, np.float32(0)), last)
-            level = min(np.uint32(position), np.uint32(levels - 1))  # In bounds even for NaN.
-            above_level = np.uint32(level + 1)
-            part = position - np.float32(level)
-            if across == 1:
-                result[x] = single[level] + part * (single[above_level] - single[level])
-                continue
-            region = np.uint32(columns[x])
-            beside = np.uint32(region + 1)
-            near, far = blended[region, level], blended[beside, level]
-            near += part * (blended[region, above_level] - near)
-            far += part * (blended[beside, above_level] - far)
-            result[x] = near + (columns[x] - np.float32(region)) * (far - near)
+            at = entries[x]
+            near = own[at] + parts[x] * (own_next[at] - own[at])
+            if across > 1:
+                far = beside[at] + parts[x] * (beside_next[at] - beside[at])
+                near += (columns[x] - np.floor(columns[x])) * (far - near)
+            result[x] = near
     return out

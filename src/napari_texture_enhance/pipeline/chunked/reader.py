@@ -68,7 +68,7 @@ class Chunked:
         self._scratch: ScratchFolder | None = None
         self.slab_bytes = slab_bytes()
         self.read_bytes = 2 * data.dtype.itemsize  # The chunks, and then their join.
-        self.read_runs: tuple[int, ...] | None = None if active_client() else data.chunksize
+        self.read_runs: Any = None if active_client() else data.chunksize
         self.denoised: da.Array | None = None
         self.is_masked, self._whole_frame = mask is not None, whole_frame
         self.is_slight = False  # Reading is work too.

@@ -9,6 +9,7 @@ from napari_texture_enhance.denoise.components import exact_float
 from napari_texture_enhance.methods.block import WHITE
 from napari_texture_enhance.methods.steps import Decomposes
 from napari_texture_enhance.pipeline.blocks import Blocks
+from napari_texture_enhance.pipeline.denoising.packing import unpacked
 from napari_texture_enhance.runtime.bands import Band
 from napari_texture_enhance.runtime.jit import kernel
 
@@ -46,11 +47,11 @@ def _split(
     """Fill a band's `texture` and `cartoon`, which is all the rest, where they are given."""
     scale, margin, first = blocks.scale(band), steps.needs.margin, blocks.each[0]
     cartoons = [steps.cartoon(block)[band.at] for block in blocks.each]
-    colours, working = blocks.piece.colours, first.image
+    pixels, working, is_denoised = blocks.piece.colours[band.at], first.image, False
     if steps.splits_denoised and blocks.denoised is not None and first.denoised is not None:
-        colours, working = blocks.denoised, first.denoised
-    pixels, exact = colours[band.at], exact_float(blocks.piece.pixels.dtype)
-    image = blocks.scaled(band, colours) if blocks.piece.is_rgb else working[band.at]
+        pixels, working, is_denoised = unpacked(blocks.denoised[band.at]), first.denoised, True
+    exact = exact_float(blocks.piece.pixels.dtype)
+    image = blocks.scaled(band, is_denoised) if blocks.piece.is_rgb else working[band.at]
     detail, is_tall = _difference(image.ravel(), blocks.coloured(band, cartoons).ravel())
     detail = detail.reshape(image.shape)
     if blocks.finite is not None:

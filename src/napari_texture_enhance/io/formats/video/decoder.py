@@ -20,6 +20,8 @@ from napari_texture_enhance.runtime.threads import thread_count
 CHUNK_PIXELS = 4 << 20
 
 _KEPT_BYTES = 96 << 20
+_SHORT_CLIP_BYTES = 256 << 20
+"""A clip up to this size is kept whole once it is read a second time, as in a run's passes."""
 # Dask takes the chunks that are in work together in any order, and a frame that is no longer kept
 # costs all the frames since its keyframe. So as many are kept as streaming has in work, and more.
 _KEPT_CHUNKS_PER_THREAD = 5
@@ -38,6 +40,7 @@ class Decoder:
         # Dask asks for neighbouring chunks in no fixed order, and users scroll backwards.
         self._recent: OrderedDict[int, Any] = OrderedDict()
         self._room: int | None = None
+        self._has_gone_back = False
 
     def frames(self, index: VideoIndex, numbers: list[int]) -> list[Any]:
         index.file.unchanged()
@@ -59,6 +62,8 @@ class Decoder:
         last, start = first, index.start_for(first)
         while last + 1 in found:
             last += 1
+        if first < self._next_frame and not self._has_gone_back:
+            self._has_gone_back, self._room = True, None
         if self._context is None or first < self._next_frame or self._should_skip(index, start):
             with opened(index.file.path) as (_, stream):
                 self._context = stream.codec_context
@@ -110,16 +115,17 @@ class Decoder:
                 found[number] = frame
             self._recent[number] = frame
             if self._room is None:
-                self._room = _frames_to_keep(frame)
+                self._room = _frames_to_keep(frame, index.count * self._has_gone_back)
             while len(self._recent) > self._room:
                 self._recent.popitem(last=False)
 
 
-def _frames_to_keep(frame: Any) -> int:
+def _frames_to_keep(frame: Any, wished: int) -> int:
     size = sum(plane.buffer_size for plane in frame.planes)
     in_a_chunk = max(1, CHUNK_PIXELS // (frame.width * frame.height))
     in_work = _KEPT_CHUNKS_PER_THREAD * thread_count() * in_a_chunk * size
-    return int(max(_KEPT_BYTES, min(in_work, _MOST_OF_FREE_MEMORY * available_bytes()))) // size
+    wanted = max(in_work, wished * size if wished * size <= _SHORT_CLIP_BYTES else 0)
+    return int(max(_KEPT_BYTES, min(wanted, _MOST_OF_FREE_MEMORY * available_bytes()))) // size
 
 
 @functools.lru_cache(maxsize=2)

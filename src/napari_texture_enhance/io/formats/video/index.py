@@ -28,14 +28,16 @@ def use_threads(context: Any) -> None:
 
 
 @contextmanager
-def opened(path: Path) -> Iterator[tuple[Any, Any]]:
-    """The container and its video stream."""
+def opened(path: Path, decodes: bool = True) -> Iterator[tuple[Any, Any]]:
+    """The container and its video stream, of which FFmpeg decodes a few frames if it `decodes`."""
     # Left to guess, FFmpeg would take a mislabelled playlist and open whatever that names.
     options = {"format_whitelist": _CONTAINERS, "protocol_whitelist": "file"}
     # PyAV 18 fails on tags that are not UTF-8 unless told otherwise; 19 has dropped the argument.
     old = int(av.__version__.partition(".")[0]) < 19
-    lenient: dict[str, Any] = {"metadata_errors": "ignore"} if old else {}
-    with av.open(str(path), container_options=options, **lenient) as container:
+    more: dict[str, Any] = {"metadata_errors": "ignore"} if old else {}
+    if not decodes:
+        more["options"] = {"skip_frame": "all"}
+    with av.open(str(path), container_options=options, **more) as container:
         stream = container.streams.best("video")
         if stream is None or stream.codec_context is None:
             raise unreadable(path, "it has no video that can be decoded", "Export it as H.264")
@@ -117,7 +119,7 @@ class VideoIndex:
         earlier = [packet for _, packet in self.keyframes if 0 < packet <= first]
         # A seek can overshoot, so where it landed is checked by the packet's place in the file.
         for key in [*earlier[:-3:-1], None]:
-            with opened(self.file.unchanged()) as (container, stream):
+            with opened(self.file.unchanged(), decodes=False) as (container, stream):
                 number = 0
                 if key is not None:
                     try:
