@@ -99,4 +99,5 @@ def test_a_shared_curve_that_blackens_most_frames_names_the_remedy():
     assert says(quick(fading), 'frames="smooth"')
     assert not says(quick(fading, frames="smooth"), "nearly black")
     assert not says(quick(STEADY), "nearly black")
+    assert not says(quick(CELLS.astype(np.uint8)), "nearly black")
     assert not says(quick(movie_of([600] * 2 + [0] * 8)), "nearly black")

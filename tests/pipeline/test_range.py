@@ -7,6 +7,7 @@ from scipy import ndimage
 
 import napari_texture_enhance as nte
 from napari_texture_enhance.pipeline.chunked.cutting import BLOCK_SETTING
+from napari_texture_enhance.pipeline.intensity import measure
 from napari_texture_enhance.pipeline.intensity.extremes import extremes_of
 from napari_texture_enhance.pipeline.intensity.scale import Scale
 from napari_texture_enhance.runtime.bands import bands_of, whole
@@ -18,7 +19,7 @@ RNG = np.random.default_rng(0)
 @pytest.mark.parametrize("masked", [False, True])
 def test_the_extremes_are_those_of_rank_filters(dtype, masked):
     rng = np.random.default_rng(3)
-    image = rng.integers(1, 250, (23, 71)).astype(dtype)
+    image = (rng.integers(1, 250, (23, 71)) - (0 if "u" in dtype else 200)).astype(dtype)
     counts = rng.random(image.shape) > (0.2 if masked else 0)
     cross, ring = ndimage.generate_binary_structure(2, 1), put(np.ones((3, 3)), (1, 1), 0)
     expected = []
@@ -209,6 +210,15 @@ def test_noise_alone_gets_a_note_and_auto_leaves_it_dark(kind):
 def test_a_faint_picture_is_not_called_noise(image):
     assert not says(quick(image), "only noise")
     assert not says(quick(np.stack([shot(0, seed=k) for k in range(9)] + [image])), "only noise")
+
+
+@pytest.mark.parametrize("wrap", [np.asarray, lambda volume: da.from_array(volume, (2, 50, 50))])
+def test_every_tile_of_every_slice_is_searched_for_a_signal(monkeypatch, wrap):
+    monkeypatch.setattr(measure, "_TILE", 70)
+    empty = np.stack([shot(0, seed=k) for k in range(3)]).astype(float)
+    faint = put(empty, 2, empty[2] + spot(15, 1.5, (110, 100)))
+    for volume, is_noise in (empty, True), (faint, False):
+        assert says(quick(wrap(volume), axes="ZYX", volumetric=True), "only noise") == is_noise
 
 
 @pytest.mark.parametrize(

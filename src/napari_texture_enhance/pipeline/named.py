@@ -1,4 +1,8 @@
-"""What an image says about itself: an xarray's dimensions, or the fields of an `io.Image`."""
+"""What an image says about itself: an xarray's dimensions, or the fields of an `io.Image`.
+
+`io.Image` cannot serve here, since it always has axes and a spacing, while the pipeline must know
+when they were not stated: it then says what it guessed.
+"""
 
 import dataclasses
 from collections.abc import Iterable

@@ -122,10 +122,10 @@ class Passes:
         request = Request(
             known, search, bool(recipe.percentiles), each, self.probes, self.steps.needs.fits_tones
         )
-        measuring = Measuring(self.pieces, Setting(self.steps), linked)
+        measuring = Measuring(self.pieces, Setting(self.steps), linked, request)
         with limit_threads(1 if self.pieces.is_slight else thread_count()):
             found = self.earlier.recall(
-                "survey", (layout, linked, request), lambda: measuring.run(request, monitor)
+                "survey", (layout, linked, request), lambda: measuring.run(monitor)
             )
         if all(plane.extremes.is_empty for plane in found.planes.values()):
             raise InputError(

@@ -13,7 +13,7 @@ from napari_texture_enhance.methods.texture.presets import suggest_preset
 from napari_texture_enhance.pipeline.axes import Index
 from napari_texture_enhance.pipeline.grouping import Group, Grouping
 from napari_texture_enhance.pipeline.intensity.choice import Wishes, choose, is_noise_alone
-from napari_texture_enhance.pipeline.intensity.following import follow
+from napari_texture_enhance.pipeline.intensity.drift import follow
 from napari_texture_enhance.pipeline.intensity.scale import Choice, Range, Scale
 from napari_texture_enhance.pipeline.intensity.scans import Scan, scan_of
 from napari_texture_enhance.pipeline.intensity.signal import might_be_noise
@@ -154,7 +154,7 @@ def _dark_frames(planes: Sequence[Survey], scale: Scale) -> list[str]:
     """A note if most planes have a picture that their shared scale hides."""
     peaks = [plane.extremes.solid_high for plane in not_blank(planes) if not might_be_noise(plane)]
     dark = np.count_nonzero(scale.working(np.array(peaks, float), 0) < _NEARLY_BLACK)
-    if 2 * dark <= len(planes):
+    if 2 * dark <= len(planes) or dark == len(peaks):  # Some frame must be the bright one.
         return []
     return [
         "Most frames are nearly black, since they share a curve with far brighter ones. "

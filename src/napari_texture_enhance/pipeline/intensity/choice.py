@@ -13,10 +13,9 @@ from napari_texture_enhance.pipeline.intensity.extremes import merged
 from napari_texture_enhance.pipeline.intensity.logarithm import logarithmic, spans_decades
 from napari_texture_enhance.pipeline.intensity.outliers import knees, with_tails, without_blemishes
 from napari_texture_enhance.pipeline.intensity.scale import Choice, Range, Scale
-from napari_texture_enhance.pipeline.intensity.survey import Survey, not_blank, percentiles_of
+from napari_texture_enhance.pipeline.intensity.signal import NOISE_RANGE
+from napari_texture_enhance.pipeline.intensity.survey import Survey, not_blank, pooled
 
-_NOISE_RANGE = 12
-"""Noise alone spans fewer deviations than this. More is a signal too thin for the binned test."""
 _TIP = 0.5
 """A spot's brightest pixel exceeds its neighbours by less than this share of their height."""
 _NOISE_ROOM = 40
@@ -84,12 +83,20 @@ def ends(planes: Sequence[Survey], wishes: Wishes, shape: Scale) -> Range:
 
 
 def _percentile_range(planes: list[Survey], percentiles: Range) -> Range | None:
-    low, high = percentiles_of(planes, percentiles) if planes else (0, 0)
+    """Percentiles of all the planes' pixels together, unless they coincide."""
+    if not planes:
+        return None
+    values, weights = pooled(planes)
+    order, whole = values.argsort(kind="stable"), merged(plane.extremes for plane in planes)
+    reached = (weights[order].cumsum() - weights[order] / 2) / weights.sum()
+    low, high = np.interp(np.divide(percentiles, 100), reached, values[order]).tolist()
+    low, high = low if percentiles[0] else whole.least, high if percentiles[1] < 100 else whole.most
     return (low, high) if low < high else None
 
 
 def is_noise_alone(planes: list[Survey]) -> bool:
+    """A wider range than noise has is a signal that was too thin for the binned test."""
     return bool(planes) and all(
-        plane.only_noise and plane.extremes.high - plane.extremes.low < _NOISE_RANGE * plane.noise
+        plane.only_noise and plane.extremes.high - plane.extremes.low < NOISE_RANGE * plane.noise
         for plane in planes
     )

@@ -1,4 +1,4 @@
-"""The darkest and brightest values of a plane, by how many neighbours share in them."""
+"""A plane's darkest and brightest values, as they are and after two 3x3 rank filters."""
 
 import math
 import sys
@@ -10,9 +10,7 @@ import numpy as np
 from napari_texture_enhance.denoise.components import exact_float
 from napari_texture_enhance.pipeline.intensity.scale import Range
 from napari_texture_enhance.runtime.bands import Band
-from napari_texture_enhance.runtime.jit import finite_kernel, frozen, kernel
-
-_ALL_COUNT = np.empty((0, 0), bool)
+from napari_texture_enhance.runtime.jit import finite_kernel
 
 
 class Extremes(NamedTuple):
@@ -50,19 +48,10 @@ class Extremes(NamedTuple):
 
 
 def merged(parts: Iterable[Extremes]) -> Extremes:
-    columns = list(zip(Extremes(), *parts, strict=True))
+    if len(listed := list(parts)) == 1:
+        return listed[0]
+    columns = list(zip(Extremes(), *listed, strict=True))
     return Extremes(*map(min, columns[:3]), *map(max, columns[3:]))
-
-
-# Numba's own `min` and `max` look out for NaN, which stops loops over floats from vectorising.
-@finite_kernel
-def _larger(a: Any, b: Any) -> Any:
-    return a if a > b else b
-
-
-@finite_kernel
-def _smaller(a: Any, b: Any) -> Any:
-    return a if a < b else b
 
 
 @finite_kernel
@@ -73,52 +62,24 @@ def _highest(padded: np.ndarray, step: int, lowest: Any) -> tuple[Any, Any, Any]
         up, row, down = padded[y - 1], padded[y], padded[y + 1]
         for i in range(row.size - 2 * step):
             left, x, right = np.uint64(i), np.uint64(i + step), np.uint64(i + 2 * step)
-            centre = row[x]
-            side1, side2, side_least = _ranked(row[left], row[right], up[x], down[x])
-            corner1, corner2, _ = _ranked(up[left], up[right], down[left], down[right])
-            second = _larger(_smaller(side1, corner1), _larger(side2, corner2))
-            floor = _smaller(centre, side_least)
-            solid = _larger(solid, floor if floor < _larger(centre, side1) else lowest)
-            high = _larger(high, _smaller(centre, second))
-            most = _larger(most, centre)
+            centre, sides = row[x], (row[left], row[right], up[x], down[x])
+            floor, first, second = centre, lowest, lowest
+            for value in sides:
+                floor = min(floor, value)
+                first, second = max(first, value), max(second, min(first, value))
+            solid = max(solid, floor if floor < max(centre, first) else lowest)
+            for value in up[left], up[right], down[left], down[right]:
+                first, second = max(first, value), max(second, min(first, value))
+            high, most = max(high, min(centre, second)), max(most, centre)
     return solid, high, most
 
 
-@finite_kernel
-def _ranked(a: Any, b: Any, c: Any, d: Any) -> tuple[Any, Any, Any]:
-    """The largest, second largest and least of four."""
-    upper, other_upper, lower, other_lower = (
-        _larger(a, b),
-        _larger(c, d),
-        _smaller(a, b),
-        _smaller(c, d),
-    )
-    second = _larger(_smaller(upper, other_upper), _larger(lower, other_lower))
-    return _larger(upper, other_upper), second, _smaller(lower, other_lower)
-
-
-@kernel
-def _both_ways(
-    pixels: np.ndarray, counts: np.ndarray, core: tuple[int, ...], step: int, ends: np.ndarray
-) -> np.ndarray:
-    """`Extremes` within the `core` (top, bottom, left, right), of a type with these `ends`."""
-    top, bottom, left, right = core
-    lowest, mirror = ends[0], ends[0] + ends[1]
-    # A rim that stands in for missing neighbours spares `_highest` all branches.
-    padded = np.full((bottom - top + 2, (right - left + 2) * step), lowest)
-    found = np.empty(6)
-    for upside_down in (False, True):
-        for y in range(len(pixels)):
-            row, target = pixels[y], padded[y + 1 - top, (1 - left) * step :]
-            for x in range(row.size):
-                target[x] = mirror - row[x] if upside_down else row[x]
-            for sample in range(step if counts.size else 0):
-                for x in range(counts.shape[1]):
-                    at = np.uint64(x * step + sample)
-                    target[at] = target[at] if counts[y, x] else lowest
-        for k, value in enumerate(_highest(padded, step, lowest)):
-            found[2 - k if upside_down else 3 + k] = mirror - value if upside_down else value
-    return found
+def _recoded(values: np.ndarray, dtype: np.dtype) -> np.ndarray:
+    """Floats as integers in the same order, and back. Only loops over integers vectorise here."""
+    if values.dtype == dtype:
+        return values
+    bits = values.view(f"i{dtype.itemsize}")
+    return (bits ^ (bits >> (8 * dtype.itemsize - 1) & np.iinfo(bits.dtype).max)).view(dtype)
 
 
 def extremes_of(colours: np.ndarray, counts: np.ndarray | None, band: Band) -> Extremes:
@@ -126,13 +87,22 @@ def extremes_of(colours: np.ndarray, counts: np.ndarray | None, band: Band) -> E
     if counts is not None and not counts[band.at].any():
         return Extremes()
     pixels, (rows, columns) = band.widened(colours, 1)
-    dtype = pixels.dtype if pixels.dtype in (np.uint8, np.uint16) else exact_float(pixels.dtype)
-    limits = np.iinfo(dtype) if dtype.kind == "u" else np.finfo(dtype)
-    found = _both_ways(
-        frozen(np.ascontiguousarray(pixels, dtype).reshape(len(pixels), -1)),
-        _ALL_COUNT if counts is None else np.array(band.widened(counts, 1)[0], order="C"),
-        (rows.start, rows.stop, columns.start, columns.stop),
-        math.prod(pixels.shape[2:]),
-        np.array([limits.min, limits.max], dtype),
-    )
-    return Extremes(*found.tolist())
+    pixels, own = pixels.reshape(*pixels.shape[:2], -1), pixels.dtype
+    if own not in (np.uint8, np.uint16):
+        own = exact_float(own)
+        pixels = _recoded(pixels.astype(own, copy=False), np.dtype(f"i{own.itemsize}"))
+    (height, width, step), code = pixels.shape, pixels.dtype
+    lowest = code.type(0 if code.kind == "u" else np.iinfo(code).min)
+    # A rim that stands in for missing neighbours spares `_highest` all branches.
+    padded = np.full((rows.stop - rows.start + 2, columns.stop - columns.start + 2, step), lowest)
+    inner = padded[1 - rows.start :, 1 - columns.start :][:height, :width]
+    found = np.empty(6, code)
+    for turn, half in (np.invert, found[2::-1]), (np.positive, found[3:]):
+        turn(pixels, out=inner)
+        if counts is not None:
+            np.copyto(inner, lowest, where=~band.widened(counts, 1)[0][..., np.newaxis])
+        half[:] = _highest(padded.reshape(len(padded), -1), step, lowest)
+        turn(half, out=half)
+    # The lowest code says that no pixel qualified, and as a float it is NaN.
+    pairs = zip(_recoded(found, own).tolist(), Extremes(), strict=True)
+    return Extremes(*(none if math.isnan(value) else float(value) for value, none in pairs))

@@ -14,10 +14,9 @@ from napari_texture_enhance.pipeline.intensity.extremes import merged
 from napari_texture_enhance.pipeline.intensity.scale import Choice, Range, Scale
 from napari_texture_enhance.pipeline.intensity.survey import RARE, Survey, not_blank, ranks
 
-# How far things must lie beyond the rest: less if no values lead up to them. In real pictures
-# thin things reach about 1 span, a bright nucleus 4, and a gradual tail 12.
-_DETACHED_BLEMISH, _GRADUAL_BLEMISH = 1.0, 3.0
-_DETACHED_TAIL, _GRADUAL_TAIL = 4.5, 20.0
+_BLEMISH, _TAIL = (1.0, 3.0), (4.5, 20.0)
+"""How many spans beyond the rest they lie: if detached from it, and if values lead up to them.
+In real pictures thin things reach about 1 span, a bright nucleus 4, and a gradual tail 12."""
 _SHARPEST_BEAD = 6.0
 """A lone bead that is hardly wider than a pixel stands so far over its own solid part."""
 _NEARBY = 0.25
@@ -34,46 +33,44 @@ def without_blemishes(planes: Sequence[Survey]) -> Choice:
         return Choice(Scale(low, high))
     bottom = min(min(p.extremes.solid_low, p.quantile(RARE)) for p in shown)
     top = max(max(p.extremes.solid_high, p.quantile(1 - RARE)) for p in shown)
-    span, sampled = top - bottom, np.array([plane.quantiles for plane in shown])
-    if any(plane.has_picture for plane in shown):
-        floor = bottom - span * _blemish_limit(bottom - sampled, span)
-        ceiling = top + span * _blemish_limit(sampled - top, span)
-    else:
-        floor, ceiling = bottom - _SHARPEST_BEAD * span, top + _SHARPEST_BEAD * span
-    if floor <= low and high <= ceiling:
-        return Choice(Scale(low, high))
-    # A plane with a blemish has only its sample to tell where its picture ends.
-    reached = [bottom, top]
-    for plane in shown:
-        own, sample = plane.extremes, plane.quantiles
-        near = sample[(sample >= bottom - _NEARBY * span) & (sample <= top + _NEARBY * span)]
-        reached.append(own.low if floor <= own.low <= top else near.min(initial=bottom))
-        reached.append(own.high if bottom <= own.high <= ceiling else near.max(initial=top))
+    sample = np.array([plane.quantiles for plane in shown])
+    lows, highs = np.transpose([(plane.extremes.low, plane.extremes.high) for plane in shown])
+    span, has_picture = top - bottom, any(plane.has_picture for plane in shown)
+    black = -_bright_end(-lows, -sample, -bottom, span, has_picture)
+    white = _bright_end(highs, sample, top, span, has_picture)
     notes = tuple(
         f"Thin or flat blemishes that reach {extreme:g} were left out of the range, and are "
         f"{colour}. percentiles=(0, 100) takes them in."
-        for far, extreme, colour in ((low < floor, low, "black"), (high > ceiling, high, "white"))
-        if far
+        for extreme, end, colour in ((low, black, "black"), (high, white, "white"))
+        if extreme != end
     )
-    return Choice(Scale(float(min(reached)), float(max(reached))), notes)
+    return Choice(Scale(black, white), notes)
 
 
-def _blemish_limit(beyond: np.ndarray, span: float) -> float:
-    is_gradual = ((beyond > _NEARBY * span) & (beyond < (1 - _NEARBY) * span)).any()
-    return _GRADUAL_BLEMISH if is_gradual else _DETACHED_BLEMISH
+def _bright_end(
+    highs: np.ndarray, sample: np.ndarray, top: float, span: float, has_picture: bool
+) -> float:
+    """The highest of the planes' `highs` that is no blemish. What is solid ends at `top`."""
+    near = sample <= top + _NEARBY * span
+    is_gradual = (sample[~near] < top + (1 - _NEARBY) * span).any()
+    limit = _BLEMISH[int(is_gradual)] if has_picture else _SHARPEST_BEAD
+    kept = highs <= top + limit * span
+    # A plane with a blemish has only its sample to tell where its picture ends.
+    reached = highs if kept.all() else [top, *highs[kept], *sample[near & ~kept[:, np.newaxis]]]
+    return float(max(reached))
 
 
 def knees(planes: Sequence[Survey], odd_planes: float = 0) -> Range:
     """Where tails would begin. Up to the share `odd_planes` may lie in them as a whole."""
     found = []
     for plane in planes:
-        spare, sample = plane.spread(RARE) / 2, plane.quantiles
+        spare, sample = plane.width(RARE) / 2, plane.quantiles
         low, high = plane.quantile(RARE) - spare, plane.quantile(1 - RARE) + spare
         found.append(sample[(sample >= low) & (sample <= high)][[0, -1]])
     lows, highs = np.sort(found, axis=0).T
     odd = int(odd_planes * len(planes))
     low, high = lows[odd], highs[-1 - odd]
-    far = _DETACHED_TAIL / 2 * (high - low)
+    far = _TAIL[0] / 2 * (high - low)
     return float(lows[lows >= low - far][0]), float(highs[highs <= high + far][-1])
 
 
@@ -108,9 +105,7 @@ def with_tails(scale: Scale, planes: Sequence[Survey], odd_planes: float) -> Cho
 
 def _is_tail(plane: Survey, length: float, beyond: np.ndarray, span: float) -> bool:
     """Judge by the length, and by how far `beyond` the knee the plane's quantiles lie."""
-    if not _DETACHED_TAIL < length / span < _GRADUAL_TAIL:
-        return length / span >= _GRADUAL_TAIL
-    weights = np.gradient(ranks(beyond.size))
-    in_tail, far_in_tail = weights[beyond > 0].sum(), weights[beyond > span].sum()
-    is_detached = in_tail < _STRAY or far_in_tail > in_tail / 2
-    return bool(is_detached and not plane.is_heavy_tailed)
+    shares = np.gradient(ranks(beyond.size))
+    in_tail, far_in_tail = shares[beyond > 0].sum(), shares[beyond > span].sum()
+    is_gradual = plane.is_heavy_tailed or (in_tail >= _STRAY and far_in_tail <= in_tail / 2)
+    return length > _TAIL[int(is_gradual)] * span

@@ -30,7 +30,7 @@ class Padding:
             return None
         found = np.logical_or.reduce([filled_with(v, colours, rgb) for v in self.values])
         if rim := self.rim:
-            found = _widened(_widened(found, rim, -1), rim, -2)
+            found = widened(widened(found, rim, -1), rim, -2)
             # A rim runs on along the frame's edge where its padding has left the frame.
             found[..., :1, :] = found[..., -1:, :] = found[..., :1] = found[..., -1:] = True
         return ~found
@@ -38,18 +38,20 @@ class Padding:
 
 def filled_with(value: float, colours: np.ndarray, rgb: bool) -> np.ndarray:
     with np.errstate(over="ignore"):
-        same = colours == value
+        # A whole number spares integer pixels their conversion to floats.
+        same = colours == (int(value) if colours.dtype.kind in "ui" and value % 1 == 0 else value)
     return same[..., 0] & same[..., 1] & same[..., 2] if rgb else same
 
 
 def areas(filled: np.ndarray) -> np.ndarray:
     """Filled pixels in or beside a straight run of them, unlike those that are so by chance."""
     half = _SHORTEST_RUN // 2
-    runs = [_widened(~_widened(~filled, half, axis), half, axis) for axis in (-1, -2)]
-    return filled & _widened(_widened(runs[0] | runs[1], 1, -1), 1, -2)
+    runs = [widened(~widened(~filled, half, axis), half, axis) for axis in (-1, -2)]
+    return filled & widened(widened(runs[0] | runs[1], 1, -1), 1, -2)
 
 
-def _widened(marked: np.ndarray, steps: int, axis: int) -> np.ndarray:
+def widened(marked: np.ndarray, steps: int, axis: int) -> np.ndarray:
+    """Binary dilation along one axis."""
     wider = marked.copy()
     source, target = marked.swapaxes(axis, -1), wider.swapaxes(axis, -1)
     for step in range(1, steps + 1):
