@@ -86,6 +86,14 @@ def test_a_transmitted_field_comes_out_flat(vignette):
     assert picture[FIELD].mean() - picture[RODS > 0.8].mean() > 150
 
 
+def test_a_vignette_over_a_crowded_specimen_is_evened_out():
+    light = 1 - 0.08 * ((Y - 70) ** 2 + (X - 55) ** 2) / 64**2
+    result = quick(tissue() * light, "auto")
+    picture, centre = grey(result), light > np.median(light)
+    assert says(result, "evened out")
+    assert abs(picture[centre].mean() - picture[~centre].mean()) < 10
+
+
 def test_a_picture_without_an_empty_field_is_not_flattened():
     for image in tissue(), data.camera()[::2, ::2], shot(300):
         flat, plain = (grey(quick(image, preset("auto", flatten=on))) for on in ("auto", 0))
@@ -108,6 +116,15 @@ def test_softening_is_a_gaussian_blur():
     )
 
 
+def test_noise_that_is_kept_is_softened_too():
+    image, range_ = shot(20), (80, 180)
+    kept, plain = (
+        nte.TextureEqualization(max_gain=1, soften=1, grain=share) for share in (0.999, 1)
+    )
+    pictures = [grey(quick(image, method, in_range=range_)) for method in (kept, plain)]
+    np.testing.assert_allclose(*pictures, atol=0.1)
+
+
 def test_stains_keep_their_colour_and_depth():
     image = data.immunohistochemistry()[:192, :192]
     picture = shown(image, axes="YXS")
@@ -123,6 +140,12 @@ def test_cells_keep_their_order_and_do_not_burn_out(photons):
     assert (np.diff([cell.mean() for cell in cells]) > 0).all()
     assert max((cell >= 250).mean() for cell in cells) <= 0.01
     assert picture[~ndimage.binary_dilation(CELLS, iterations=6)].mean() < 25
+
+
+def test_a_cell_a_twentieth_as_bright_as_the_others_is_plain_to_see():
+    dim = np.hypot(Y - 64, X - 14) < 10
+    picture = shown(shot(2000) + np.random.default_rng(0).poisson(100 * dim))
+    assert picture[dim].mean() - np.median(picture) > 30
 
 
 @pytest.mark.parametrize("count", [1, 6, 40])
@@ -144,7 +167,7 @@ def test_a_few_beads_leave_faint_membranes_their_contrast(height):
 
 
 def test_channels_may_differ_in_having_local_curves():
-    shaded = tissue() + 40 * X
+    shaded = tissue() + 2500 * np.sin(X / 12)
     report = quick(np.stack([shaded, shot(300)]), "auto", axes="CYX").report
     assert report.parameters["locality"][0] > report.parameters["locality"][1] == 0
     assert np.ptp(report.curve[1], axis=(0, 1)).max() == 0 < np.ptp(report.curve[0], axis=0).max()

@@ -23,8 +23,8 @@ def test_presets_by_name_and_modality():
 
 
 @pytest.mark.parametrize("name", ["auto", "fluorescence"])
-@pytest.mark.parametrize(("pattern", "lead", "spots"), [("w2s_0[05]*", 3, 50), ("[!w]*", 1.5, 160)])
-def test_fluorescence_is_truer_than_a_blur_and_clahe(data_dir, name, pattern, lead, spots):
+@pytest.mark.parametrize(("pattern", "lead"), [("w2s_0[05]*", 3), ("[!w]*", 1.5)])
+def test_fluorescence_is_truer_than_a_blur_and_clahe(data_dir, name, pattern, lead):
     found = []
     for path in sorted((data_dir / "paired").glob(f"{pattern}_noisy.png")):
         image, real = iio.imread(path), iio.imread(str(path).replace("_noisy.", "_truth."))
@@ -33,7 +33,7 @@ def test_fluorescence_is_truer_than_a_blur_and_clahe(data_dir, name, pattern, le
     own, rival = (truth.Truthfulness(*means) for means in np.mean(found, axis=0))
     assert own.purity > rival.purity + lead
     assert own.contrast > 0.95 * rival.contrast
-    assert own.false_spots <= spots
+    assert own.false_spots <= 40
 
 
 @pytest.mark.parametrize("photons", [150, 1500])
@@ -59,10 +59,38 @@ def test_ct_shows_faint_lesions_as_its_window_does_but_with_less_noise():
     assert noise < 0.6 * windows_noise
 
 
+@pytest.mark.parametrize("name", ["auto", "mri"])
+def test_mr_has_the_contrast_and_purity_of_a_linear_stretch(data_dir, name):
+    found = []
+    for path in sorted((data_dir / "medical").glob("mr_*_noisy.png")):
+        image, real = iio.imread(path), iio.imread(str(path).replace("_noisy.", "_truth."))
+        shown = truth.ours(image, name), np.clip(image / np.percentile(image, 99.5), 0, 1)
+        found.append([truth.contrast_and_purity(picture, real) for picture in shown])
+    (contrast, purity), (stretchs_contrast, stretchs_purity) = np.mean(found, axis=0)
+    assert contrast > stretchs_contrast
+    assert purity > stretchs_purity - 2
+
+
+def test_auto_shows_faint_spots_as_well_as_a_blur():
+    scenes = [phantoms.faint_spots(0, width) for width in (1.0, 1.3, 1.8)]
+    own, blur = np.mean(
+        [
+            [
+                truth.spots_found(p, at)
+                for p in (truth.ours(raw, "auto"), truth.blur_then_clahe(raw))
+            ]
+            for raw, at in scenes
+        ],
+        axis=0,
+    )
+    assert own > blur - 0.01
+
+
 @pytest.mark.parametrize(
     ("name", "method", "part"),
     [
         ("dicom/RG1_J2KI.dcm", "xray", np.s_[400:1800, 300:1600]),
+        ("dicom/693_J2KR.dcm", "ct", np.s_[180:380, 190:350]),
         ("imagej_tiff/xyc_16bit__cell_dna_mts_actin.tif", "fluorescence", np.s_[150:280, 100:230]),
     ],
 )

@@ -40,28 +40,40 @@ def outliers(found: Measures) -> float:
 
 
 def settings_for(found: Measures) -> dict[str, Any]:
+    noise, filled, dark = found.noise_to_detail, _filled(found), _dark_field(found)
     # Where all is fine detail, as with spots, more of it would only clip the peaks and widen them.
     has_shading = _between(found.fineness, 0.7, 0.45)
-    faint = _between(found.contrast, 0.115, 0.055) * _filled(found) * has_shading
-    noise = found.noise_to_detail
+    faint = _between(found.contrast, 0.122, 0.06) * filled * has_shading
+    # Noise shows if it outweighs the detail, or if there it is a good share of the range.
+    loud = _between(noise * found.contrast, 0.03, 0.085) * _between(noise, 0.35, 0.9) * has_shading
+    # A sample without any detail may have missed a few sharp spots, which must not be blurred.
+    noisy = max(_between(noise, 0.35, 2), loud) * _between(found.detailed, 0.002, 0.015)
+    # Equalising also compresses the peaks, where photon noise is strongest.
+    equalised = max(faint, noisy * filled * has_shading)
+    outshone = _between(found.brightness, 0.12, 0.05) * _between(found.hidden, 0.45, 0.6)
+    # A lit, clean picture turns harsh under a steep curve; dim or denoised things need one.
+    steep = max(dark, _between(found.noise, 0.04, 0.12))
+    # So do a few things with ample detail, which only the empty field makes the average faint.
+    mild = _between(found.contrast / np.sqrt(found.detailed + 1e-6), 0.2, 0.12)
+    boost = 1.7 * min(1.4 * faint, 1) * (0.6 + 0.4 * steep) * (0.4 + 0.6 * mild)
+    boost *= 1 - 0.4 * _between(noise, 0.3, 0.7)  # Until it is softened, noise would rise too.
+    # Denoising and softening shrink faint detail along with the noise, which more gain restores.
+    shrunk = (1.1 * noisy**2 + 6 * _between(noise, 0.4, 5)) * filled
     # Heavy noise makes a hazy picture's histogram look like an empty field's.
     crowded = max(_between(found.empty, 0.4, 0.15), _between(noise, 1.5, 3))
-    # As a share of the range: two grey levels on an empty field, more where detail hides it.
+    # Noise that hides nothing stays: two grey levels on an empty field, more among detail.
     tolerated = (0.008 + 0.04 * _between(found.detailed, 0.6, 0.9)) / (1 + 2 * faint)
-    # Denoising shrinks faint detail along with the noise, which more gain restores.
-    shrunk = _between(noise, 0.4, 5) * _filled(found)
-    # A lit, clean picture turns harsh under a steep curve; dim or denoised things need one.
-    steep = max(_between(found.brightness, 0.48, 0.3), _between(found.noise, 0.04, 0.12))
+    harmless = 0.9 * _between(noise, 0.9, 0.25) * tolerated / max(found.noise, tolerated)
+    # Loud noise takes faint structure with it. Some comes back softened, but not on a lit field.
+    restored = 0.33 * noisy * max(dark, _between(found.empty, 0.85, 0.65))
     chosen = {
-        "strength": 0.42 * faint,
-        "max_gain": 1 + (1 + 3 * steep) * faint,
+        "strength": (0.36 + 0.44 * outshone) * equalised,
+        "max_gain": 1 + (0.5 + 4.5 * steep) * equalised,
         "min_gain": 0.18,
-        "texture_gain": 1.1 + 1.3 * min(1.4 * faint, 1) + 3.6 * shrunk,
-        "locality": 0.9 * faint * crowded * (1 - _dark_field(found)),
-        # Noise that hides nothing stays, since faint detail may have gone with it.
-        "grain": 0.9 * _between(noise, 0.9, 0.25) * tolerated / max(found.noise, tolerated),
-        # A sample without any detail may have missed a few sharp spots.
-        "soften": 1.6 * _between(noise, 0.35, 2) * _between(found.detailed, 0.002, 0.015),
+        "texture_gain": 1.1 + boost + shrunk,
+        "locality": 0.9 * faint * crowded * (1 - dark),
+        "grain": max(harmless, restored),
+        "soften": noisy * (1.45 + 0.1 * _between(noise, 1, 3)),
         "smoothing": 100,
     }
     return {name: round(value, 2) for name, value in chosen.items()} | {"levels": 256}

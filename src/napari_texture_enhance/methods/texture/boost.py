@@ -1,8 +1,9 @@
 """Unsharp masking with the cartoon as the blur, limited so that it draws no dark rings.
 
 The change `d = boost * (image - cartoon)` is limited softly to the room r that a pixel has:
-`d * r / sqrt(r^2 + d^2)`. Upwards the room ends short of white. Downwards it ends at the darkest
-value nearby, so an even background stays even beside a bright object.
+`d * r / sqrt(r^2 + d^2)`. Downwards the room ends at the darkest value nearby, so an even
+background stays even beside a bright object. Upwards it ends short of white, or at a fixed rise:
+peaks carry the most photon noise, and raising them in proportion would break a fibre into beads.
 """
 
 import numpy as np
@@ -13,11 +14,11 @@ BOOST_REACH = 16
 """How far around a pixel the darkest value is looked for."""
 
 _ZERO, _WHITE, _TINY = np.float32(0), np.float32(255), np.float32(1e-12)
-_RESIDUAL_NOISE = np.float32(0.1)
-"""Residual noise puts the darkest value this many deviations under an even background."""
+MOST_RISE = 45.0
+"""In grey levels of the output."""
 BRIGHTEST = np.float32(246)
 """The boost takes no pixel beyond this, so that it burns nothing out."""
-_DARK_SLOPE = np.float32(2)
+_DARK_SLOPE = np.float32(5)
 """Near the background, a level of the input is worth at least so many of the output."""
 
 
@@ -34,21 +35,19 @@ def boost_detail(
     darkest: np.ndarray,
     boost: float,
     slope: float,
-    floor: float,
-    growth: float,
+    most_rise: float,
 ) -> None:
     """Add the boost to `output`, whose curve stretched the image by `slope`. The arrays are flat.
 
-    Detail outside the range stays hidden. The noise's variance was `floor + growth * level`.
+    Detail outside the range stays hidden.
     """
-    gain, least, growing = np.float32(boost * slope), np.float32(floor), np.float32(growth)
+    gain, rise = np.float32(boost * slope), np.float32(most_rise)
     dark_slope = max(_DARK_SLOPE, np.float32(slope))
     for i in range(output.size):
-        here, level = _in_range(image[i]), _in_range(cartoon[i])
-        change = gain * (here - level)
-        ground = _in_range(darkest[i]) + _RESIDUAL_NOISE * np.sqrt(least + growing * level)
-        below = min(output[i], dark_slope * max(here - ground, _ZERO))
-        room = max(BRIGHTEST - output[i], _ZERO) if change > 0 else below
+        here = _in_range(image[i])
+        change = gain * (here - _in_range(cartoon[i]))
+        below = min(output[i], dark_slope * max(here - _in_range(darkest[i]), _ZERO))
+        room = min(max(BRIGHTEST - output[i], _ZERO), rise) if change > 0 else below
         output[i] += change * room / np.sqrt(room * room + change * change + _TINY)
 
 

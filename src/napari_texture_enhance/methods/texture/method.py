@@ -156,7 +156,7 @@ class TextureEqualization(
         float,
         "Softening",
         "The standard deviation, in pixels, of a blur that hides the ripple which denoising leaves "
-        "in very noisy pictures.",
+        "in very noisy pictures. It also blurs the noise that is kept.",
         minimum=0,
         maximum=2,
         auto=True,

@@ -3,7 +3,8 @@
 The illumination is modelled as a polynomial of degree 4 in y and x. It is fitted to the means of
 small cells by iteratively reweighted least squares with Tukey's biweight, which ignores the
 specimen. The fit counts only as far as a good share of the image lies on it, that is, has an empty
-field.
+field. A specimen that leaves none, but is spread evenly, averages out over large patches. Their
+means then lie on a quadratic, which is taken instead.
 
 P. W. Holland and R. E. Welsch, "Robust regression using iteratively reweighted least-squares",
 Communications in Statistics - Theory and Methods 6(9), 813-827, 1977.
@@ -31,7 +32,12 @@ _SHARE_OF_IMAGE, _SHARE_OF_SMOOTH = (0.15, 0.35), (0.58, 0.78)
 """Trust grows over these shares of the image, and of its smooth parts, that lie on the fit."""
 _WAVINESS, _OFF_CENTRE = (0.035, 0.06), (0.25, 0.4)
 """It fades as the fit departs from a quadratic, or the field lies to one side of the frame."""
-_FEWEST_CELLS = 100
+_PATCHES = 6
+"""Along each side of a crowded picture."""
+_EXPLAINED, _EVENNESS = (0.72, 0.86), (0.55, 0.7)
+"""Trust in their quadratic grows with the share of their variance that it explains, and with the
+detail of the plainest patches as a share of the mean."""
+_FEWEST_CELLS, _ENOUGH_CELLS = 100, 4000
 _RIDGE = 1e-5
 """A slight penalty on the higher terms, which holds them down where no field is in sight."""
 _MOST_GAIN = 2.0
@@ -99,6 +105,7 @@ def fit_shading(cells: Cells, low: float, span: float, deviation: float) -> Shad
     """The shading of a picture with tones from `low` over `span`, and noise of `deviation`."""
     if cells.mean.size < _FEWEST_CELLS:
         return Shading()
+    cells = Cells(*(own[:: cells.mean.size // _ENOUGH_CELLS | 1] for own in cells))
     terms = legendre.legvander2d(cells.y, cells.x, (_DEGREE, _DEGREE))[:, _TERMS.ravel()]
     ridge = _RIDGE * len(terms) * np.diag(np.arange(terms.shape[1]) > 0)
     # A field is smooth, and it is lit, unlike the surround of a well or a field stop.
@@ -113,9 +120,14 @@ def fit_shading(cells: Cells, low: float, span: float, deviation: float) -> Shad
         )
         weights = eligible * _biweight((cells.mean - _product(terms, solution)) / cut_off) + 1e-12
     field = _product(terms, solution)
-    trust = _trust(cells, weights, eligible, _beyond_quadratic(terms, weights, field) / span)
-    if not trust:
+    wavy = field - _product(terms, _quadratic(terms, field, weights))
+    empty = _trust(cells, weights, eligible, np.sqrt(np.average(wavy**2, weights=weights)) / span)
+    quadratic, crowded = _through_patches(cells, terms)
+    crowded *= 1 - empty
+    if not (trust := empty + crowded):
         return Shading()
+    solution = (empty * solution + crowded * quadratic) / trust
+    field, weights = _product(terms, solution), (empty * weights + crowded) / trust
     order = field.argsort()
     least, even, most = np.interp((0, 0.5, 1), _running_share(weights[order]), field[order])
     coefficients = np.zeros(_TERMS.shape)
@@ -130,13 +142,29 @@ def _product(matrix: np.ndarray, other: np.ndarray) -> np.ndarray:
     return np.einsum("ij,j...->i...", matrix, other)
 
 
-def _beyond_quadratic(terms: np.ndarray, weights: np.ndarray, field: np.ndarray) -> float:
-    """The root mean square of what no quadratic explains."""
-    simple = terms[:, _ORDERS[_TERMS] <= 2]
+def _quadratic(terms: np.ndarray, values: np.ndarray, weights: np.ndarray) -> np.ndarray:
+    """The coefficients of the best quadratic, with 0 for the higher terms."""
+    simple = terms * (_ORDERS[_TERMS] <= 2)
     weighted = simple.T * weights
-    normal = _product(weighted, simple), _product(weighted, field)
-    rest = field - _product(simple, np.linalg.lstsq(*normal, rcond=None)[0])
-    return float(np.sqrt(np.average(rest**2, weights=weights)))
+    return np.linalg.lstsq(_product(weighted, simple), _product(weighted, values), rcond=None)[0]
+
+
+def _through_patches(cells: Cells, terms: np.ndarray) -> tuple[np.ndarray, float]:
+    """The quadratic through all cells and, from 0 to 1, how sure it is to be the illumination."""
+    quadratic = _quadratic(terms, cells.mean, np.ones(len(terms)))
+    row, column = (((at + 1) * (_PATCHES / 2)).astype(int) for at in (cells.y, cells.x))
+    patch = row * _PATCHES + column
+    counts = np.maximum(np.bincount(patch), 1)
+    left, whole = (
+        np.sum(np.bincount(patch, cells.mean - fitted) ** 2 / counts)
+        for fitted in (_product(terms, quadratic), cells.mean.mean())
+    )
+    detail = (np.bincount(patch, cells.deviation) / counts)[patch]
+    evenness = np.quantile(detail, 0.1) / max(detail.mean(), 1e-12)
+    explained = 1 - left / max(whole, 1e-12)
+    return quadratic, float(
+        np.interp(explained, _EXPLAINED, (0, 1)) * np.interp(evenness, _EVENNESS, (0, 1))
+    )
 
 
 def _trust(cells: Cells, weights: np.ndarray, eligible: np.ndarray, waviness: float) -> float:

@@ -1,7 +1,8 @@
 """A slight Gaussian blur after denoising.
 
 Where noise outweighs the detail, what a denoiser leaves at the scale of single pixels is mostly its
-own ripple, which more contrast would turn into false spots.
+own ripple, which more contrast would turn into false spots. The noise that is kept is blurred
+too: that leaves the faint structure in it, and little of its grain.
 """
 
 import numpy as np
@@ -24,21 +25,21 @@ def softened(image: np.ndarray, band: Band, deviation: float) -> np.ndarray:
 @kernel
 def _blurred(plane: np.ndarray, taps: np.ndarray) -> np.ndarray:
     """Convolved with the taps down and across. The outermost pixels continue beyond the edge."""
-    (height, width), reach = plane.shape, taps.size // 2
-    out = np.zeros((height, width), np.float32)
+    (height, width), reach = plane.shape, SOFTENING_REACH
+    out = np.empty((height, width), np.float32)
     line = np.empty(width + 2 * reach, np.float32)
     for y in range(height):
         inner, result = line[reach:], out[y]
         for x in range(width):
-            inner[x] = 0
-        for k in range(taps.size):
-            row, tap = plane[min(max(y + k - reach, 0), height - 1)], taps[k]
-            for x in range(width):
-                inner[x] += tap * row[x]
+            total = np.float32(0)
+            for k in range(2 * SOFTENING_REACH + 1):
+                total += taps[k] * plane[min(max(y + k - reach, 0), height - 1), x]
+            inner[x] = total
         for x in range(reach):
             line[x], inner[width + x] = inner[0], inner[width - 1]
-        for k in range(taps.size):
-            shifted, tap = line[k:], taps[k]
-            for x in range(width):
-                result[x] += tap * shifted[x]
+        for x in range(width):
+            total = np.float32(0)
+            for k in range(2 * SOFTENING_REACH + 1):
+                total += taps[k] * line[x + k]
+            result[x] = total
     return out

@@ -18,7 +18,12 @@ from napari_texture_enhance.methods.findings import Findings
 from napari_texture_enhance.methods.outputs import DENOISED, ENHANCED, REMOVED
 from napari_texture_enhance.methods.shared.regions import Regions
 from napari_texture_enhance.methods.steps import Denoising, Needs
-from napari_texture_enhance.methods.texture.boost import BOOST_REACH, boost_detail, least_nearby
+from napari_texture_enhance.methods.texture.boost import (
+    BOOST_REACH,
+    MOST_RISE,
+    boost_detail,
+    least_nearby,
+)
 from napari_texture_enhance.methods.texture.choice import settle
 from napari_texture_enhance.methods.texture.decomposition import (
     FIDELITY_GRID,
@@ -247,33 +252,26 @@ class TextureSteps(DecompositionSteps[TextureEqualization]):
             structure = softened(self.structure(block), band, self.settings.soften)
             values = structure
             if self.separates and self.kept_noise:
-                noise = block.image[band.at] - self.structure(block)[band.at]
+                noise = softened(block.image, band, self.settings.soften) - structure
                 values = structure + np.float32(self.kept_noise) * noise
             output = toned(values)
             if gain < 1:
                 return gain * output + (1 - gain) * toned(self.cartoon(block)[band.at])
             if gain > 1:
                 # The boost goes round the curve, which is flattest in the highlights.
-                self._boost(
-                    output,
-                    structure,
-                    block,
-                    band,
-                    1.0 if self.method.tails is None else mean_slope(model),
-                )
+                self._boost(output, structure, block, band, model)
             return output
 
         return from_bands(enhance, block.core, monitor=monitor)
 
     def _boost(
-        self, output: np.ndarray, structure: np.ndarray, block: Block, band: Band, slope: float
+        self, output: np.ndarray, structure: np.ndarray, block: Block, band: Band, model: np.ndarray
     ) -> None:
         around, inner = band.widened(self.structure(block), BOOST_REACH)
         darkest = least_nearby(np.ascontiguousarray(around), BOOST_REACH // 2)[inner]
         image, cartoon = structure.ravel(), self.cartoon(block)[band.at].ravel()
-        broad = self.facts.noise.low_frequency_power
-        noise = broad * self.noise.floor, broad * self.noise.growth
-        boost_detail(output.ravel(), image, cartoon, darkest.ravel(), self.gain - 1, slope, *noise)
+        scale = (1.0, float(WHITE)) if self.method.tails is None else (mean_slope(model), MOST_RISE)
+        boost_detail(output.ravel(), image, cartoon, darkest.ravel(), self.gain - 1, *scale)
 
     def notes(self, model: np.ndarray) -> tuple[str, ...]:
         return (self.findings.note,) if self.findings.note else ()

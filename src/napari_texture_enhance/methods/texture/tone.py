@@ -33,6 +33,8 @@ _NOISE_REACH = 3
 """Noise that is kept gets so many deviations of room beyond the denoised picture."""
 _DIM_THINGS = 0.6
 """A dark field's peak is cut so much narrower, since dim cells lie just above it."""
+_DIM_LEVELS, _DIM_WEIGHT = 0.02, 6.0
+"""The share of the range where such cells lie, and their weight beside all other structure."""
 _HEADROOM = 0.1
 """The room above the brightest level, as a share of the range, so that it does not burn out."""
 
@@ -78,8 +80,17 @@ class ToneCurves:
         flat = (1 - self.kept_noise) * peak_width(self.noise.typical * WHITE / within.span, WHITE)
         flat *= 1 - _DIM_THINGS * within.dark_field
 
+        # Dim cells are narrow peaks too. On a dark, empty field their levels get room regardless.
+        dim = (np.linspace(0, 1, table.shape[-1]) + _DIM_LEVELS) ** -2
+        dim *= _DIM_WEIGHT * within.dark_field / dim.sum()
+
         def curve_of(histogram: np.ndarray) -> np.ndarray:
-            return self._curve(without_peaks(histogram, flat) if flat else histogram, extra_gain)
+            if not flat:
+                return self._curve(histogram, extra_gain)
+            structure = without_peaks(histogram, flat)
+            total = structure.sum(axis=-1, keepdims=True)
+            empty = 1 - total / np.maximum(histogram.sum(axis=-1, keepdims=True), 1)
+            return self._curve(structure + total * empty**4 * dim, extra_gain)
 
         return regional_curves(table, curve_of, self.settings.locality, textured)
 
