@@ -74,6 +74,17 @@ class MemoryCache(Cache):
             self._kept[place] = key, kept
 
 
+class DenoisingOf(Cache):
+    """Shares the noise model and the denoised pixels of another cache, and nothing else."""
+
+    def __init__(self, cache: Cache) -> None:
+        self._cache = cache
+
+    def recall(self, name: str, key: Any, compute: Callable[[], Value]) -> Value:
+        is_shared = name in ("noise", "denoised")
+        return self._cache.recall(name, key, compute) if is_shared else compute()
+
+
 class SingleUseCache(Cache):
     """Lets go of each cartoon when it is fetched, so its memory serves the outputs."""
 

@@ -12,7 +12,13 @@ from napari_texture_enhance.methods.registry import entry_of
 from napari_texture_enhance.methods.texture.method import TextureEqualization
 from napari_texture_enhance.pipeline import shortcut
 from napari_texture_enhance.pipeline.axes import layout_of
-from napari_texture_enhance.pipeline.cache import Cache, DiskCache, SingleUseCache
+from napari_texture_enhance.pipeline.cache import (
+    Cache,
+    DenoisingOf,
+    DiskCache,
+    MemoryCache,
+    SingleUseCache,
+)
 from napari_texture_enhance.pipeline.decomposition import completion
 from napari_texture_enhance.pipeline.denoising.excerpt import Excerpt, Surroundings
 from napari_texture_enhance.pipeline.driver import Driver
@@ -105,13 +111,16 @@ def run(
     method = recipe.method
     wanted = entry_of(method).steps.usual_outputs(method) if outputs is None else outputs
     if not (isinstance(method, TextureEqualization) and method.size and PARTS & set(wanted)):
-        return _run(image, recipe, mask, wanted, monitor, cache, scratch)
+        return _run(image, recipe, mask, wanted, monitor, cache, cache, scratch)
     # The curve's quick solver does not follow the feature size, so the parts get their own run.
-    toned = _run(image, recipe, mask, set(wanted) - PARTS, monitor.part(0, 0.3), cache, scratch)
+    earlier, rest = cache or MemoryCache(), set(wanted) - PARTS
+    toned = _run(image, recipe, mask, rest, monitor.part(0, 0.3), earlier, cache, scratch)
     exact = CartoonTexture.like(method)
     split = dataclasses.replace(recipe, method=exact, fitted=None)
     layers = {*LayerSteps.usual_outputs(exact)} - PARTS | PARTS & set(wanted)
-    parts = _run(image, split, mask, layers, monitor.part(0.3, 1), None, scratch)
+    parts = _run(
+        image, split, mask, layers, monitor.part(0.3, 1), DenoisingOf(earlier), None, scratch
+    )
     return dataclasses.replace(toned, decomposition=parts.decomposition)
 
 
@@ -121,11 +130,13 @@ def _run(
     mask: Any,
     wanted: Collection[str],
     monitor: Monitor,
+    earlier: Cache | None,
     cache: Cache | None,
     scratch: str | os.PathLike[str] | None,
 ) -> Result:
+    """`earlier` keeps what was measured and denoised, and `cache` the cartoons."""
     outputs = completion.outputs_to_render(recipe.method, wanted)
-    passes, pieces = opened(image, recipe, mask, cache, {*outputs, *wanted}, scratch)
+    passes, pieces = opened(image, recipe, mask, earlier, {*outputs, *wanted}, scratch)
     completion.check_room(passes, image, wanted)
     whole, monitor = monitor, monitor.part(0, 0.8 if "objects" in wanted else 1)
     steps = passes.steps

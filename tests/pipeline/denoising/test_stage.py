@@ -261,6 +261,28 @@ def test_volumes_over_time_are_the_same_in_short_runs(monkeypatch):
     np.testing.assert_array_equal(lazy.denoised, whole)
 
 
+@pytest.mark.parametrize("kind", [np.asarray, da.from_array])
+def test_parts_beside_an_enhanced_image_share_its_denoising(calls, kind):
+    method = nte.TextureEqualization(size=6, grain=0)
+    both = nte.enhance(kind(noisy()), method, outputs=["enhanced", "cartoon"])
+    gc.collect()
+    cartoon = np.asarray(both.decomposition.cartoon)
+    assert len(calls) == 1
+    np.testing.assert_allclose(
+        cartoon, nte.decompose(noisy(), size=6, remove_noise=True).cartoon, atol=1e-3
+    )
+
+
+def test_a_fit_denoises_each_image_once_if_there_is_room(calls, monkeypatch):
+    images = [noisy(seed=seed) for seed in range(3)]
+    fitted = nte.fit(images, "auto")
+    assert len(calls) == 3
+    monkeypatch.setattr("napari_texture_enhance.pipeline.fit.fitting._KEPT_BYTES", images[0].nbytes)
+    again = nte.fit(images, "auto")
+    assert len(calls) == 3 + 5
+    np.testing.assert_array_equal(*(nte.enhance(images[0], r).enhanced for r in (fitted, again)))
+
+
 def test_cut_planes_give_the_result_of_whole_ones(calls, monkeypatch):
     stack = noisy(3, clean=scene((40, 1400), noise=0))
     stack[1] = noisy(clean=stack[1], deviation=20, seed=1)

@@ -29,6 +29,7 @@ from napari_texture_enhance.runtime.progress import Monitor
 
 Items = Sequence[Any] | Callable[[], Iterable[Any]]
 
+_KEPT_BYTES = 1 << 28
 _LOCAL_NOTE = "A fit has one curve for the whole image, so that equal intensities stay equal."
 
 
@@ -101,6 +102,8 @@ class _ManyImages:
         """For each channel, the images that tell most about it."""
         self._scales: list[tuple[Scale, ImageFacts]] = []
         self._decisions: list[Callable[[Passes], None]] = []
+        self._denoised: dict[Any, Any] = {}
+        """Of the images that the settings were chosen on, until their histograms are taken."""
         self._names: tuple[str, ...] = ()
         self._notes: list[str] = []
 
@@ -193,10 +196,17 @@ class _ManyImages:
         if len(self._known) == 1:  # It is still open, and may have been denoised.
             yield next(iter(self._known)), self.passes, monitor
             return
+        is_sample = only is not None
         only = list(self._known) if only is None and self._unusable else only
         for number, _, passes, part in self._opened(monitor, only):
             self.passes = passes  # So that no other image stays in memory.
+            pieces = passes.pieces
+            pieces.denoised = self._denoised.pop((number, pieces.layout), None)
             yield number, passes, part
+            if is_sample and pieces.denoised is not None:
+                kept = [pieces.denoised, *self._denoised.values()]
+                if sum(own.nbytes for own in kept) <= _KEPT_BYTES:
+                    self._denoised[number, pieces.layout] = pieces.denoised
 
     def decide(self, decision: Callable[[Passes], None]) -> None:
         self._decisions.append(decision)
