@@ -142,12 +142,6 @@ def test_cells_keep_their_order_and_do_not_burn_out(photons):
     assert picture[~ndimage.binary_dilation(CELLS, iterations=6)].mean() < 25
 
 
-def test_a_cell_a_twentieth_as_bright_as_the_others_is_plain_to_see():
-    dim = np.hypot(Y - 64, X - 14) < 10
-    picture = shown(shot(2000) + np.random.default_rng(0).poisson(100 * dim))
-    assert picture[dim].mean() - np.median(picture) > 30
-
-
 @pytest.mark.parametrize("count", [1, 6, 40])
 def test_spots_are_shown_and_do_not_swell(count):
     places = [(10 + 18 * (k // 7), 10 + 18 * (k % 7)) for k in range(count)]

@@ -109,7 +109,8 @@ def test_a_bright_object_gets_a_fainter_ring_than_clahe_gives(ground):
         profile = 255 * ndimage.mean(picture, distance.astype(int) // 4, range(11, 45))
         return profile[-8:].mean() - profile.min()
 
-    assert ring(truth.ours(image, "fluorescence")) < min(5, ring(truth.clahe(image)))
+    rings = [ring(truth.ours(image, name)) for name in ("fluorescence", "auto")]
+    assert max(rings) < min(5, ring(truth.clahe(image))), rings
 
 
 def test_locality_runs_from_the_global_curve_to_the_local_ones():

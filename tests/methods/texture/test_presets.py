@@ -48,6 +48,13 @@ def test_fluorescence_lifts_dim_cells_from_an_even_field(photons):
     assert lift / noise >= 2 * rivals_lift / rivals_noise
 
 
+def test_auto_lifts_dim_cells_more_than_bright_ones():
+    phantom = phantoms.cells(0, 150)
+    picture, signal = truth.ours(phantom.image, "auto"), phantom.image.astype(float)
+    shown, given = (p[phantom.dim].mean() - p[phantom.field].mean() for p in (picture, signal))
+    assert shown > 2.5 * given / np.ptp(signal)
+
+
 def test_ct_shows_faint_lesions_as_its_window_does_but_with_less_noise():
     phantom = phantoms.ct_slice(0, 5)
     found = []

@@ -18,7 +18,7 @@ MOST_RISE = 45.0
 """In grey levels of the output."""
 BRIGHTEST = np.float32(246)
 """The boost takes no pixel beyond this, so that it burns nothing out."""
-_DARK_SLOPE = np.float32(5)
+_DARK_SLOPE = np.float32(3.5)
 """Near the background, a level of the input is worth at least so many of the output."""
 
 
