@@ -5,6 +5,7 @@ import json
 import dask.array as da
 import numpy as np
 import pytest
+from camera_frames import X, shot, tissue
 from PIL import Image as PillowImage
 
 import napari_texture_enhance as nte
@@ -14,6 +15,7 @@ from napari_texture_enhance.export.record import KEY, load_recipe
 from napari_texture_enhance.export.source import ExportSource, channels_of, radiological
 from napari_texture_enhance.export.writing import export, plan_export
 from napari_texture_enhance.io import Image
+from napari_texture_enhance.io.results import result_images
 from napari_texture_enhance.runtime.errors import InputError
 
 BARE = {"scale_bar": False, "time_stamp": False, "captions": False}
@@ -201,6 +203,7 @@ def test_the_file_has_the_recipe_and_the_sentence_but_not_the_images_name(figure
         (nte.TextureEqualization(), ["a non-linear tone curve"], ["noise", "local", "detail"]),
         (nte.TextureEqualization.preset("fluorescence"), ["noise", "detail"], ["local"]),
         (nte.TextureEqualization.preset("xray"), ["noise", "local", "detail"], []),
+        (nte.TextureEqualization.preset("auto"), ["blur was applied where needed"], []),
         (nte.CLAHE(), ["non-linear", "CLAHE"], ["Ghita", "noise"]),
     ],
 )
@@ -209,6 +212,20 @@ def test_the_methods_sentence_claims_what_was_done(figure, method, said, unsaid)
     sentence = figure(image)[1].methods
     assert [word for word in (*said, *unsaid) if word in sentence] == said
     assert nte.__version__ in sentence
+
+
+@pytest.mark.parametrize(
+    ("image", "said"),
+    [(shot(300), []), (shot(8), ["blur"]), (tissue() + 40 * X, ["illumination"])],
+)
+def test_under_auto_the_sentence_names_only_the_steps_taken(figure, tmp_path, image, said):
+    recipe = nte.Recipe(nte.TextureEqualization.preset("auto"))
+    result = nte.enhance(image, recipe)
+    nte.io.write(tmp_path / "a.ome.tif", result_images(Image(image), result, recipe, ["enhanced"]))
+    sentence = figure(nte.io.read(tmp_path / "a.ome.tif")[0])[1].methods
+    assert [
+        word for word in ("blur", "illumination", "local", "needed") if word in sentence
+    ] == said
 
 
 def test_signed_channels_are_not_added_up_to_white(figure):

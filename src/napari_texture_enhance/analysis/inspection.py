@@ -28,6 +28,8 @@ class Histograms:
     cartoon: np.ndarray
     weighted: np.ndarray
     curve: np.ndarray
+    locality: float
+    """As settled for this plane."""
 
 
 def _settled(
@@ -79,7 +81,7 @@ def histograms(
     if passes.recipe.fitted:
         curve = np.mean(passes.recipe.fitted.channels[0].models, axis=0)
     levels = setting.scales[0].value(np.linspace(0, WHITE, curve.size))
-    return Histograms(levels, given, cartoon, weighted, curve)
+    return Histograms(levels, given, cartoon, weighted, curve, setting.steps.parameters["locality"])
 
 
 def _counts(block: Block, steps: TextureSteps, monitor: Monitor) -> Any:

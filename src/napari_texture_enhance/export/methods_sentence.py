@@ -1,5 +1,10 @@
 """What was done to a picture, in the words that a paper's methods section needs."""
 
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
 from napari_texture_enhance.export.render import Renderer
 from napari_texture_enhance.export.source import ShownChannel
 from napari_texture_enhance.methods.outputs import DENOISED, ENHANCED, REMOVED
@@ -57,33 +62,41 @@ def _processing(channel: ShownChannel) -> str:
     name = title if title[1].isupper() else title[0].lower() + title[1:]
     steps = [f"contrast was changed non-linearly ({name})"]
     if isinstance(method, TextureEqualization):
-        steps = _texture_equalization(method, is_fitted=recipe.fitted is not None)
+        steps = _texture_equalization(
+            method, image.automatic_values or {}, recipe.fitted is not None
+        )
     text = ", ".join(steps[:-1]) + " and " * (len(steps) > 1) + steps[-1]
     if recipe.fitted is not None:
         return f"{text}, with one fitted range and curve for all images"
     return text + ", by amounts chosen automatically for each image" * method.is_automatic
 
 
-def _texture_equalization(method: TextureEqualization, is_fitted: bool) -> list[str]:
-    is_local = method.region_size is not None and method.locality != 0 and not is_fitted
-    curve = "locally varying non-linear tone curves" if is_local else "a non-linear tone curve"
-    if is_local and method.locality == "auto":
-        curve = "a non-linear tone curve, varied locally as needed"
-    gain = 0 if method.denoise else method.texture_gain
-    denoises = method.grain != 1 and method.noise_threshold > 0 and gain != 0
-    steps = ["noise was reduced"] if denoises else []
-    if method.soften:
-        steps.append(
-            "a slight Gaussian blur was applied" + " as needed" * (method.soften == "auto")
-        )
-    if method.flatten:
-        steps.append("any uneven illumination was corrected by a fitted polynomial")
-    steps.append(
-        f"contrast was raised by {curve} (texture-enhanced histogram equalisation, "
-        "Ghita et al. 2013)"
-    )
-    if gain == "auto" or gain > 1:
-        steps.append("fine detail was amplified")
-    elif gain < 1:
-        steps.append("fine detail was removed" if gain == 0 else "fine detail was weakened")
+def _texture_equalization(
+    method: TextureEqualization, chosen: dict[str, Any], is_fitted: bool
+) -> list[str]:
+    """The steps that were taken, with the values that a run has `chosen` for the automatic ones."""
+
+    def step(text: str, name: str, is_taken: Callable[[float], bool]) -> list[str]:
+        used = np.ravel(chosen.get(name, getattr(method, name))).tolist()
+        # Channels or frames may differ, and an older result does not record its values.
+        taken = {True, False} if used == ["auto"] else set(map(is_taken, used))
+        return [text + " where needed" * (False in taken)] if True in taken else []
+
+    steps = []
+    has_texture = not method.denoise and method.texture_gain != 0
+    if has_texture:
+        if method.noise_threshold:
+            steps += step("noise was reduced", "grain", lambda kept: kept < 1)
+        steps += step("a slight Gaussian blur was applied", "soften", bool)
+    if not is_fitted:
+        steps += step("uneven illumination was corrected by a fitted polynomial", "flatten", bool)
+    curve = "contrast was raised by a non-linear tone curve"
+    if method.region_size is not None and not is_fitted:
+        curve += "".join(step(" that varied locally", "locality", bool))
+    steps.append(f"{curve} (texture-enhanced histogram equalisation, Ghita et al. 2013)")
+    if not has_texture:
+        return [*steps, "fine detail was removed"]
+    steps += step("fine detail was amplified", "texture_gain", lambda gain: gain > 1)
+    if method.texture_gain != "auto" and method.texture_gain < 1:
+        steps.append("fine detail was weakened")
     return steps

@@ -87,7 +87,8 @@ def channels_of(image: Image) -> list[ShownChannel]:
             key = (slice(None),) * image.axes.index("C") + (number,)
             own = replace(image.part(C=number), levels=tuple(level[key] for level in image.levels))
         saved: dict[str, Any] = of_channel(image.view.get("channels", ()), number) or {}
-        own = replace(own, recipe=saved.get("recipe", image.recipe))
+        chosen = saved.get("automatic_values", image.automatic_values)
+        own = replace(own, recipe=saved.get("recipe", image.recipe), automatic_values=chosen)
         channels.append(ShownChannel(own, look, of_channel(image.channel_names, number) or ""))
     return channels
 

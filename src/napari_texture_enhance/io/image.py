@@ -67,6 +67,8 @@ class Image:
         For a result, the recipe that made it.
     software_version : str, optional
         For a result, the version of this package that made it.
+    automatic_values : dict, optional
+        For a result, what the run chose for each "auto" in the recipe, as in its report.
     view : dict, optional
         JSON-ready napari layer settings, which override those that the other fields imply.
     header : object, optional
@@ -124,6 +126,7 @@ class Image:
     header: Any = field(default=None, repr=False)
     notes: tuple[str, ...] = field(default=(), repr=False)
     software_version: str | None = field(default=None, repr=False, kw_only=True)
+    automatic_values: dict[str, Any] | None = field(default=None, repr=False, kw_only=True)
     # `dataclasses.replace` passes it on, which shows which of its views the caller has changed.
     _geometry: Geometry = field(default=Geometry(), repr=False, kw_only=True)
 

@@ -23,7 +23,7 @@ VERSION = 1
 _FIELDS = (
     *("name", "axes", "kind", "output", "recipe", "spacing", "units", "origin", "affine"),
     *("modality", "padding", "channel_names", "display_ranges", "colormaps", "view"),
-    "software_version",
+    *("software_version", "automatic_values"),
 )
 _LARGEST_PLAIN_PLANE = 4096
 

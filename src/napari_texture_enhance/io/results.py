@@ -33,8 +33,14 @@ def result_images(
     Display ranges come from a sample, which computes a chunk or a few of a lazy result.
     """
     wanted = set(outputs)
+    settings, used = recipe.to_dict(), result.report.parameters
+    chosen = {
+        name: np.asarray(used[name]).tolist()
+        for name, value in settings["parameters"].items()
+        if value == "auto" and name in used
+    }
     return [
-        result_image(source, output, data, recipe.to_dict())
+        replace(result_image(source, output, data, recipe.to_dict()), automatic_values=chosen)
         for output, data in outputs_of(result).items()
         if output in wanted
     ]
@@ -56,6 +62,7 @@ def result_image(source: Image, output: str, data: Any, recipe: dict[str, Any]) 
         output=output,
         recipe=recipe,
         software_version=__version__,
+        automatic_values=None,
         levels=(),
         notes=(),
         display_ranges=(),

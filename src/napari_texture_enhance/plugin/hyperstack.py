@@ -20,7 +20,7 @@ from napari_texture_enhance.plugin.layers import (
 
 _CHANNELS = "channels"
 """The key of `Image.view` for what each channel's layer had of its own."""
-_OWN = ("name", "view", "recipe", "padding")
+_OWN = ("name", "view", "recipe", "automatic_values", "padding")
 _PLACE = ("rotate", "shear", "affine", "units", "axis_labels")
 
 
@@ -87,7 +87,7 @@ def layers_of(image: Image) -> list[LayerData]:
             channel_names=(),
             display_ranges=image.display_ranges[number : number + 1],
             colormaps=image.colormaps[number : number + 1],
-            **{name: own[name] for name in _OWN},
+            **{name: own.get(name) for name in _OWN},
         )
         layers += layer_data(channel)
         layers[-1][1]["metadata"][CHANNEL] = number

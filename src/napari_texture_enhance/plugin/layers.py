@@ -26,6 +26,8 @@ RECIPE = "recipe"
 """`Recipe.to_dict()` of the run that made a result layer."""
 SOFTWARE_VERSION = "software_version"
 """The version of this package that made a result layer."""
+AUTOMATIC_VALUES = "automatic_values"
+"""What that run chose for each "auto" in its recipe."""
 OUTPUT = "output"
 """Which of `methods.outputs.ALL_OUTPUTS` a result layer is."""
 SERIES = "series"
@@ -50,6 +52,7 @@ _FIELDS = {
     PADDING: "padding",
     RECIPE: "recipe",
     SOFTWARE_VERSION: "software_version",
+    AUTOMATIC_VALUES: "automatic_values",
     OUTPUT: "output",
     HEADER: "header",
     NOTES: "notes",

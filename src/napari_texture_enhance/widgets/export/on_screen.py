@@ -73,7 +73,7 @@ class OnScreen:
             look = look_of(own, settings)
             own = own if layer is not original and _part_of(layer) else cut(own, part)
             axes = grid.axes.removesuffix("S") + "S" * layer.rgb
-            kept = "data", "levels", "recipe", "output", "software_version"
+            kept = "data", "levels", "recipe", "output", "software_version", "automatic_values"
             fields = {key: getattr(own, key) for key in kept}
             image = grid.placed(grid.geometry, axes=axes, name=layer.name, **fields)
             return ShownChannel(cut(image, window), look, names[everyone.index(original)])

@@ -26,12 +26,15 @@ class HistogramPage(PlotPage):
         super().__init__(viewer, panel, links, Plot(), log_box)
         self.log_box = log_box
         self._found: Histograms | None = None
+        self._has_regions = False
         set_tip(log_box.native, "Show rare values beside a background that fills the image.")
         log_box.changed.connect(self._on_scale)
 
     def request(self, layer: ImageLayer, job: LayerJob) -> PlotRequest:
         part = current_slice(self.viewer, layer, job)
         key = part.job.recipe, part.job.selection, job.source.axes
+        method = job.recipe.method
+        self._has_regions = isinstance(method, TextureEqualization) and bool(method.region_size)
         note = f"{_caveat(job)} {part.note}".strip()
         return PlotRequest(
             (key, note), self.panel.reads(layer), partial(part.look, histograms), note
@@ -52,7 +55,8 @@ class HistogramPage(PlotPage):
             Series("tone curve", found.levels, found.curve, right=True),
         ]
         self.plot.draw(series, "input value", "share (%)", "output (0-255)")
-        return "The curve rises with the weighted histogram."
+        varies = " The run varies it by region." * bool(self._has_regions and found.locality)
+        return f"The curve rises with the weighted histogram.{varies}"
 
     def _on_scale(self) -> None:
         if self.plot.series:
@@ -63,8 +67,6 @@ def _caveat(job: LayerJob) -> str:
     method = job.recipe.method
     if not isinstance(method, TextureEqualization):
         return "It is texture equalisation's, not that of the panel's method."
-    if method.region_size is not None and method.locality != 0:
-        return f"The run {'may vary' if method.locality == 'auto' else 'varies'} it by region."
     lengths = zip(job.source.axes, shape_of(job.selection), strict=False)
     has_frames = any(letter not in "YXC" and length > 1 for letter, length in lengths)
     is_pooled = job.recipe.frames != "independent" or job.recipe.volumetric
