@@ -29,3 +29,9 @@ def robust_deviation(values: np.ndarray, start: float = 0.25, stop: float = 0.75
         return float(total / kept.size / _of_unit_noise(start, stop))
     # Among sparse photons most values are 0, and each of the others is about one count.
     return float(sizes[zeros] * (1 - zeros / count) ** 0.5)
+
+
+def median(values: np.ndarray) -> np.ndarray:
+    """Along the last axis, of values without NaN. Sorting is quicker than `np.median`."""
+    ordered, count = np.sort(values), values.shape[-1]
+    return (ordered[..., (count - 1) // 2] + ordered[..., count // 2]) / 2

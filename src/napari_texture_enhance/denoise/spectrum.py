@@ -11,6 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from napari_texture_enhance.denoise.robust import median
 from napari_texture_enhance.denoise.windows import (
     DIRECTIONS,
     RADII,
@@ -121,10 +122,10 @@ def _flatness(planes: Sequence[np.ndarray]) -> float:
     windows = windows[windows.std(axis=(1, 2)) > 0]
     if not len(windows):
         return 1.0
-    taper = np.hanning(side + 2)[1:-1]
+    taper = np.hanning(side + 2)[1:-1].astype(np.float32)
     windows = (windows - windows.mean(axis=(1, 2), keepdims=True)) * np.outer(taper, taper)
     radii = WINDOW * np.hypot(*np.meshgrid(np.fft.rfftfreq(side), np.fft.fftfreq(side)))
     band = (radii > _RINGS[0]) & (radii < _RINGS[3])
-    power = np.abs(np.fft.rfft2(windows)[:, band]) ** 2
+    power = np.abs(np.fft.rfft2(windows)[:, band]).astype(float) ** 2
     # Edges also lower it, but only in some windows.
-    return float(np.quantile(np.median(power, axis=1) / (power.mean(axis=1) + 1e-30), 0.9))
+    return float(np.quantile(median(power) / (power.mean(axis=1) + 1e-30), 0.9))

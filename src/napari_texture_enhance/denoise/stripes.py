@@ -8,7 +8,7 @@ Electrical hum makes periodic offsets, which are one sharp peak in the spectrum 
 import numpy as np
 
 from napari_texture_enhance.denoise.model import Stripes
-from napari_texture_enhance.denoise.robust import robust_deviation
+from napari_texture_enhance.denoise.robust import median, robust_deviation
 
 _STRETCH = 32
 _STANDARD_ERRORS = 5.0
@@ -45,20 +45,21 @@ def _hum(means: np.ndarray, pixel_variance: float) -> tuple[float, float]:
     quarter = len(means) // 4
     if quarter < _STRETCH or means.shape[1] < 4:
         return 0.0, 0.0
-    steps = np.nan_to_num(np.diff(means, axis=0))
+    steps = np.diff(means, axis=0)
+    steps[np.isnan(steps)] = 0
     frequencies = np.fft.rfftfreq(4 * len(steps))
-    power = np.abs(np.fft.rfft(np.median(steps, axis=1), 4 * len(steps))) ** 2
+    power = np.abs(np.fft.rfft(median(steps), 4 * len(steps))) ** 2
     peak = np.argmax(power * (frequencies > 1 / _LONGEST_PERIOD))
     frequency = float(frequencies[peak])
     near = np.abs(frequencies - frequency) < 1 / _LONGEST_PERIOD
-    if power[peak] <= _PEAK[0] * np.median(power[near]):
+    if power[peak] <= _PEAK[0] * median(power[near]):
         return 0.0, 0.0
     # A specimen's pattern covers only a part of the plane, so the weaker parts give the height.
     waves = steps * np.exp(-2j * np.pi * frequency * np.arange(len(steps)))[:, np.newaxis]
     parts = np.array([part.mean(axis=0) for part in np.array_split(waves, 4)])
     along = (parts * np.exp(-1j * np.angle(parts.sum()))).real
     weak, usual = np.quantile(along, (0.15, 0.5)) / (2**0.5 * np.sin(np.pi * frequency))
-    belief = np.interp(power[peak] / (np.median(power[near]) + 1e-30), _PEAK, (0, 1))
+    belief = np.interp(power[peak] / (median(power[near]) + 1e-30), _PEAK, (0, 1))
     belief *= np.interp(weak / (abs(usual) + 1e-30), _EVEN, (0, 1))
     belief *= np.interp(usual**2 / (pixel_variance + 1e-30), _FAINT_HUM, (1, 0))
     return (float(belief**0.5 * usual), frequency) if belief else (0.0, 0.0)

@@ -4,6 +4,7 @@ As in Welch's method, windows of 16 x 16 pixels are tapered with a Hann window. 
 of a cosine and a sine at each frequency, two and two make periodograms with independent noise.
 """
 
+import functools
 from collections.abc import Sequence
 from typing import NamedTuple
 
@@ -56,8 +57,14 @@ def cut_windows(plane: np.ndarray, side: int, step: float) -> np.ndarray:
     """Squares about `step` apart, placed so that a mirrored plane gives the same ones."""
     if min(plane.shape) < side:
         plane = np.pad(plane, [(max(side + 1 - n, 0) // 2,) * 2 for n in plane.shape], "symmetric")
-    starts = (spread_evenly(n - side, int((n - side) / step) + 2) for n in plane.shape)
-    return sliding_window_view(plane, (side, side))[np.ix_(*starts)].reshape(-1, side, side)
+    rows, columns = (_starts(n - side, step) for n in plane.shape)
+    windows = sliding_window_view(plane, (side, side))
+    return windows[rows[:, np.newaxis], columns].reshape(-1, side, side)
+
+
+@functools.lru_cache(maxsize=16)
+def _starts(last: int, step: float) -> np.ndarray:
+    return spread_evenly(last, int(last / step) + 2)
 
 
 def measure_windows(planes: Sequence[np.ndarray], brightness: Sequence[np.ndarray]) -> Windows:

@@ -1,5 +1,7 @@
 """A few quantities that describe a picture, measured on a sample of its denoised pixels."""
 
+import functools
+import itertools
 from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
@@ -87,26 +89,28 @@ class Sample:
     def cells(self) -> Cells:
         """The squares whose pixels all count. They overlap by half, so no grid favours an edge."""
         half, found = _CELL // 2, [np.empty((4, 0))]
-        for values, top, left in self.planes:
-            if min(values.shape) < _CELL:
+        for shape, group in itertools.groupby(self.planes, lambda plane: plane.values.shape):
+            if min(shape) < _CELL:
                 continue
+            values, top, left = map(np.array, zip(*group, strict=True))
             mean, power = _square_means(values, half), _square_means(values * values, half)
-            spare = [(size % half) // 2 + half / 2 for size in values.shape]
-            y = places(top + spare[0], mean.shape[0], self.shape[0], half)
-            x = places(left + spare[1], mean.shape[1], self.shape[1], half)
+            spare = [(size % half) // 2 + half / 2 for size in shape]
+            y = places(top[:, np.newaxis] + spare[0], mean.shape[1], self.shape[0], half)
+            x = places(left[:, np.newaxis] + spare[1], mean.shape[2], self.shape[1], half)
             deviation = np.sqrt(np.maximum(power - mean * mean, 0))
-            own = np.stack([*np.meshgrid(y, x, indexing="ij"), mean, deviation])
-            found.append(own[:, ~np.isnan(mean)])
+            own = np.broadcast_arrays(y[..., np.newaxis], x[:, np.newaxis], mean, deviation)
+            counts = ~np.isnan(mean)
+            found.append(np.array([part[counts] for part in own]))
         return Cells(*np.concatenate(found, axis=1))
 
 
-def _square_means(values: np.ndarray, step: int) -> np.ndarray:
-    """Of squares twice `step` wide and `step` apart, on a grid centred in the plane."""
+def _square_means(planes: np.ndarray, step: int) -> np.ndarray:
+    """Of squares twice `step` wide and `step` apart, on a grid centred in each plane."""
     for _ in range(2):
-        start, count = len(values) % step // 2, len(values) // step
-        strips = values[start : start + count * step].reshape(count, step, -1).sum(axis=1)
-        values = (strips[:-1] + strips[1:]).T / (2 * step)
-    return values
+        start, stop = (rows := planes.shape[1]) % step // 2, rows - (rows % step + 1) // 2
+        strips = functools.reduce(np.add, (planes[:, start + k : stop : step] for k in range(step)))
+        planes = (strips[:, :-1] + strips[:, 1:]).swapaxes(1, 2) / (2 * step)
+    return planes
 
 
 def measures(

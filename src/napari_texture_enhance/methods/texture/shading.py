@@ -96,7 +96,7 @@ def _divided(
     return out
 
 
-def places(start: float, count: int, size: int, step: int = 1) -> np.ndarray:
+def places(start: float | np.ndarray, count: int, size: int, step: int = 1) -> np.ndarray:
     """The centres of `count` cells of `step` pixels, from -1 to 1 along an axis of `size`."""
     return (start + (np.arange(count) + 0.5) * step) * (2 / size) - 1
 
@@ -116,7 +116,7 @@ def fit_shading(cells: Cells, low: float, span: float, deviation: float) -> Shad
     for cut_off in cut_offs:
         weighted = terms.T * weights
         solution = np.linalg.solve(
-            _product(weighted, terms) + ridge, _product(weighted, cells.mean)
+            _normal_matrix(weighted, terms) + ridge, _product(weighted, cells.mean)
         )
         weights = eligible * _biweight((cells.mean - _product(terms, solution)) / cut_off) + 1e-12
     field = _product(terms, solution)
@@ -142,11 +142,17 @@ def _product(matrix: np.ndarray, other: np.ndarray) -> np.ndarray:
     return np.einsum("ij,j...->i...", matrix, other)
 
 
+def _normal_matrix(weighted: np.ndarray, terms: np.ndarray) -> np.ndarray:
+    """`weighted @ terms`, in parts so small that BLAS starts no threads."""
+    parts = (slice(start, start + 1000) for start in range(0, len(terms), 1000))
+    return np.sum([weighted[:, part] @ terms[part] for part in parts], axis=0)
+
+
 def _quadratic(terms: np.ndarray, values: np.ndarray, weights: np.ndarray) -> np.ndarray:
     """The coefficients of the best quadratic, with 0 for the higher terms."""
     simple = terms * (_ORDERS[_TERMS] <= 2)
     weighted = simple.T * weights
-    return np.linalg.lstsq(_product(weighted, simple), _product(weighted, values), rcond=None)[0]
+    return np.linalg.lstsq(_normal_matrix(weighted, simple), _product(weighted, values), None)[0]
 
 
 def _through_patches(cells: Cells, terms: np.ndarray) -> tuple[np.ndarray, float]:
