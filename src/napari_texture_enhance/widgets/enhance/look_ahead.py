@@ -70,11 +70,13 @@ class LookAhead(QObject):
             self.worker.cancel()
 
     def start(self, add_neighbours: bool) -> None:
-        """The preview is up. After an edit another may follow at once, so wait a moment."""
+        """The preview is ready. After an edit another may follow at once, so wait a moment."""
         steps, stay = list(self._steps()), [STAY] * add_neighbours
         self._waiting = steps + stay if self._has_stepped else stay + steps
-        if self._waiting:
-            self._timer.start(0 if self._has_stepped else _IDLE_MILLISECONDS)
+        if self._has_stepped:
+            self._next()
+        elif self._waiting:
+            self._timer.start(_IDLE_MILLISECONDS)
 
     def _steps(self) -> Sequence[Step]:
         if (source := self._source) is None:

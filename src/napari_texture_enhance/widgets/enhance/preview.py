@@ -142,7 +142,9 @@ class Preview(QObject):
             if source in self._viewer.layers and is_preview(layer) and source in self._plans:
                 translate = self._at_sliders(source, layer.translate)
                 if not np.allclose(translate, layer.translate, 1e-12, 0):
-                    layer.translate = translate
+                    # It stays within its source, so napari need not work out its axes again.
+                    with layer.events.translate.blocker():
+                        layer.translate = translate
 
     def _at_sliders(self, source: ImageLayer, translate: Any) -> Any:
         """A preview's `translate`, moved to the slice in sight."""
@@ -236,6 +238,8 @@ class Preview(QObject):
 
     def _show(self, results: list[JobResult]) -> None:
         viewer, plans = self._viewer, self._plans
+        if not self._edited and all(source in viewer.layers for source in plans):
+            self.ahead.start(any(plan.lacks_neighbours for plan in plans.values()))
         self._placing = True
         try:
             with self._stage.changing(), self._settings.layer_box.ignoring_selection():
@@ -254,8 +258,6 @@ class Preview(QObject):
         exact = "The preview matches the final result."
         truth = f"The preview is an estimate: {caveat}." if caveat else exact
         self.said.emit("\n".join([truth, *remarks_on([layer.name for layer in plans], results)]))
-        if not self._edited and all(source in viewer.layers for source in plans):
-            self.ahead.start(any(plan.lacks_neighbours for plan in plans.values()))
         self.updated.emit()
 
     def _place(self, source: ImageLayer, plan: PreviewPlan, result: JobResult) -> Layer:
