@@ -8,6 +8,8 @@ from scipy import fft, ndimage
 from napari_texture_enhance.denoise import block_dct, neighbours, resampling, responses
 from napari_texture_enhance.denoise.model import FREQUENCIES
 from napari_texture_enhance.denoise.shrinkage import shrink
+from napari_texture_enhance.runtime.simd.arrays import line_buffers
+from napari_texture_enhance.runtime.simd.kernels import loop, vector_kernel
 
 PLANE = noise((40, 56)).astype(np.float32)
 
@@ -28,18 +30,35 @@ def test_reducing_and_expanding_keep_a_parabola():
     np.testing.assert_allclose(again[8:-8, 8:-8], bowl[8:-8, 8:-8], atol=1e-2)
 
 
+@pytest.mark.parametrize("shape", [(1, 1), (2, 3), (17, 16), (5, 64), (33, 130), (700, 513)])
+def test_filters_mirror_the_edges_of_any_plane(shape):
+    planes, taps = noise((2, *shape)).astype(np.float32), np.array([1, 3, 4, 4, 4, 3, 1])
+    expected = planes
+    for axis in (1, 2):
+        expected = ndimage.correlate1d(expected, taps / taps.sum(), axis)
+    blur, total = resampling.Filter(tuple(taps)), planes.copy()
+    np.testing.assert_allclose(blur(planes), expected, atol=1e-5)
+    blur.add(planes, total, -2)
+    np.testing.assert_allclose(total, planes - 2 * expected, atol=1e-5)
+
+
+@vector_kernel
+def first_blocks(plane, shift, out):
+    lines = line_buffers(8, plane.shape[1])
+    block_dct.transform_down(plane, shift - 4, lines)
+    for v in loop(0, 8):
+        for u, coefficient in enumerate(block_dct.transform_across(lines, v, shift - 4)):
+            out[v, u, 0] = coefficient
+
+
 @pytest.mark.parametrize("shift", [0, 2])
 def test_the_blocks_transform_is_scipys(shift):
-    phases = np.zeros((4, 4, 16, 16), np.float32)
-    block_dct.to_phases(PLANE, phases)
-    scratch, out = np.empty((2, block_dct.SIZE * block_dct.LANES), np.float32)
-    block_dct.transform_blocks(
-        phases.ravel(), block_dct.block_offsets(phases, shift), 0, scratch, out
-    )
+    out = np.empty((8, 8, 14), np.float32)
+    first_blocks(PLANE, shift, out)
     padded = np.pad(PLANE, 4, "symmetric")[shift:, shift:]
-    for lane, (y, x) in {0: (0, 0), 5: (0, 20), 19: (4, 12)}.items():
-        expected = fft.dctn(padded[y : y + 8, x : x + 8], norm="ortho")
-        np.testing.assert_allclose(out.reshape(8, 8, -1)[..., lane], expected, atol=1e-5)
+    for block in range(14):
+        expected = fft.dctn(padded[:8, 4 * block : 4 * block + 8], norm="ortho")
+        np.testing.assert_allclose(out[..., block], expected, atol=1e-5)
 
 
 def test_without_noise_the_blocks_add_up_to_the_plane():
@@ -52,7 +71,9 @@ def test_predicted_variances_are_those_of_simulated_noise(blur):
     power = np.exp(-((2 * np.pi * blur * FREQUENCIES) ** 2))
     spectrum = tuple(map(tuple, np.outer(power, power) / power.mean() ** 2))
     field = noise((768, 768), blur).astype(np.float32)
-    pyramid = neighbours.pyramid(field, np.ones((192, 192), np.float32), None)
+    pyramid = neighbours.Pyramids(1, field.shape, 4)
+    pyramid.bands[0][0] = field
+    pyramid.fill(0, [], None)
     predicted = [responses.band_variance(spectrum, level, level == 3) for level in range(4)]
     assert [band.var() for band in pyramid.bands] == pytest.approx(predicted, rel=0.08)
     assert pyramid.blurred.var() == pytest.approx(responses.blurred_variance(spectrum), rel=0.08)

@@ -4,8 +4,21 @@ Red, green and blue share most of their structure. Their mean holds it, and the 
 differences hold little but noise, so each is filtered better than the three colours would be.
 """
 
+import functools
+import math
+from collections.abc import Sequence
+
 import numpy as np
 
+from napari_texture_enhance.denoise.resampling import expand, reduce
+from napari_texture_enhance.runtime.bands import in_bands, in_shares
+from napari_texture_enhance.runtime.jit import strict_kernel
+from napari_texture_enhance.runtime.simd.arrays import Array
+from napari_texture_enhance.runtime.simd.buffers import aligned
+from napari_texture_enhance.runtime.simd.kernels import loop, vector_kernel
+from napari_texture_enhance.runtime.simd.values import LANES, Value, minimum
+
+_STRONG = 4.0  # In standard deviations.
 _LARGEST = 1e12  # In units of the noise. The squares of much larger values would overflow.
 
 
@@ -16,24 +29,77 @@ def exact_float(dtype: np.dtype) -> np.dtype:
 
 def to_components(data: np.ndarray, centre: float, unit: float, rgb: bool) -> list[np.ndarray]:
     """`(data - centre) / unit`, or its mean and colour differences. NaN where it is of no use."""
-    with np.errstate(over="ignore", invalid="ignore"):
-        values = np.subtract(data, centre, dtype=exact_float(data.dtype))
-        values /= unit
-        if not np.abs([values.min(initial=0), values.max(initial=0)]).max() < _LARGEST:
-            values[~(np.abs(values) < _LARGEST)] = np.nan
-    values = values.astype(np.float32, order="C", copy=False)
-    if not rgb:
-        return [values]
-    red, green, blue = np.moveaxis(values, -1, 0)
-    # Differences first, so that a grey pixel has exactly no colour.
-    warm, cool = red - green, blue - green
-    mean, first, second = (warm + cool) / 3, (warm - cool) / 6**0.5, (warm + cool) / 18**0.5
-    return [green + mean, first, second]
+    shape = data.shape[: data.ndim - rgb]
+    planes = [aligned(math.prod(shape[:-1]), shape[-1]) for _ in range(3 if rgb else 1)]
+    rows = data.reshape(len(planes[0]), shape[-1] * len(planes))
+
+    def convert(first: int, last: int) -> None:
+        with np.errstate(over="ignore", invalid="ignore"):
+            values = np.subtract(rows[first:last], centre, dtype=exact_float(data.dtype), order="C")
+            values /= unit
+            if not max(-values.min(), values.max()) < _LARGEST:
+                values[~(np.abs(values) < _LARGEST)] = np.nan
+        if rgb:
+            colours = values.astype(np.float32, copy=False).ravel()
+            _decorrelate(colours, *(plane[first:last].ravel() for plane in planes))
+        else:
+            planes[0][first:last] = values
+
+    if rows.size:
+        in_bands(convert, *rows.shape)
+    return [plane.reshape(shape) for plane in planes]
 
 
-def from_components(components: list[np.ndarray]) -> np.ndarray:
+def from_components(components: Sequence[np.ndarray]) -> np.ndarray:
     if len(components) == 1:
         return components[0]
-    mean, first, second = components
-    shared, apart = mean + second * 0.5**0.5, first * 1.5**0.5
-    return np.stack([shared + apart, mean - second * 2**0.5, shared - apart], axis=-1)
+    colours = np.empty((*components[0].shape, 3), np.float32)
+    _recombine(*(own.ravel() for own in components), colours.ravel())
+    return colours
+
+
+def put_back_half(plane: np.ndarray, half: np.ndarray, deviation: float) -> None:
+    """Give a colour difference the low frequencies of its filtered `half`.
+
+    Of its finer detail, what stands out from that half's noise stays. The rest is aliased noise.
+    """
+    expand.add(reduce(plane), plane, -1)
+    in_shares(functools.partial(_keep_strong, plane, _STRONG * deviation), *plane.shape)
+    expand.add(half, plane)
+
+
+@vector_kernel
+def _keep_strong(detail: Array, threshold: Value, first: Value, last: Value) -> None:
+    for y in loop(first, last):
+        for x in loop(0, detail.shape[1], LANES):
+            odds = minimum(abs(detail[y, x]) / threshold + 1e-3, 1e3) ** 4
+            detail[y, x] *= odds / (odds + 1)
+
+
+@strict_kernel
+def _decorrelate(
+    colours: np.ndarray, mean: np.ndarray, first: np.ndarray, second: np.ndarray
+) -> None:
+    for k in range(mean.size):
+        red, green, blue = colours[3 * k], colours[3 * k + 1], colours[3 * k + 2]
+        # Differences first, so that a grey pixel has exactly no colour.
+        warm, cool = red - green, blue - green
+        mean[k] = green + (warm + cool) * np.float32(1 / 3)
+        first[k], second[k] = (
+            (warm - cool) * np.float32(6**-0.5),
+            (warm + cool) * np.float32(18**-0.5),
+        )
+
+
+@strict_kernel
+def _recombine(
+    mean: np.ndarray, first: np.ndarray, second: np.ndarray, colours: np.ndarray
+) -> None:
+    for k in range(mean.size):
+        shared, apart = mean[k] + second[k] * np.float32(0.5**0.5), first[k] * np.float32(1.5**0.5)
+        green = mean[k] - second[k] * np.float32(2**0.5)
+        colours[3 * k], colours[3 * k + 1], colours[3 * k + 2] = (
+            shared + apart,
+            green,
+            shared - apart,
+        )

@@ -16,6 +16,8 @@ from napari_texture_enhance.denoise.local import quiet_variance
 from napari_texture_enhance.denoise.model import BINS, NoiseModel, PlaneNoise
 from napari_texture_enhance.denoise.regions import central_region
 from napari_texture_enhance.denoise.repair import count_outliers, without_small_gaps
+from napari_texture_enhance.denoise.resampling import reduce
+from napari_texture_enhance.denoise.responses import mask_variance
 from napari_texture_enhance.denoise.spectrum import noise_spectrum
 from napari_texture_enhance.denoise.stripes import measure_stripes
 from napari_texture_enhance.denoise.variance_line import fit_line
@@ -26,6 +28,9 @@ _VALUES_FOR_MEDIAN = 1 << 16
 _CALM_SHARE = 0.2
 # If less than this share of a fine pattern changes from plane to plane, it may be structure.
 _PERSISTENT = 0.12, 0.3
+# Video and JPEG store colours at half size. Their finest noise is then less than this share of the
+# mean's deviation, and they are measured at half size, where it is nearly white again.
+_SUBSAMPLED = 0.35
 _USUAL_REFERENCE = 0.85  # What `quiet_variance` reads of noise that follows its model.
 
 
@@ -47,6 +52,9 @@ def estimate_noise(samples: Sequence[np.ndarray], *, rgb: bool = False) -> Noise
         return NoiseModel().rescaled(1, centre)
     brightness = [own[0] for own in runs]
     mean, *chroma = (_of_stack(own, brightness) for own in zip(*runs, strict=True))
+    if chroma and np.mean([*map(_finest, chroma)]) < _SUBSAMPLED**2 * _finest(mean):
+        halves = [[reduce(own) for own in component] for component in zip(*runs, strict=True)]
+        chroma = [dataclasses.replace(_of_stack(own, halves[0]), halved=True) for own in halves[1:]]
     centres = [plane[central_region(plane.shape)] for run in brightness for plane in run]
     readings = [read for plane in centres if (read := quiet_variance(plane, mean)[0])]
     reference = float(np.mean(readings)) if readings and mean.floor else 0.0
@@ -57,6 +65,11 @@ def estimate_noise(samples: Sequence[np.ndarray], *, rgb: bool = False) -> Noise
         mean, reference=reference, outliers=outliers, stripes=(rows, columns), chroma=tuple(chroma)
     )
     return model.rescaled(unit, centre)
+
+
+def _finest(model: NoiseModel) -> float:
+    """The variance at the highest frequencies."""
+    return model.deviation_at(max(model.bright, model.median)) ** 2 * mask_variance(model.spectrum)
 
 
 def _centre_and_spread(samples: Sequence[np.ndarray]) -> tuple[float, float]:

@@ -5,12 +5,18 @@ ramps and upright edges. Structure can only raise the reading. So the reading is
 falls below the model, as in saturated or blank parts, but hardly where it rises above it.
 """
 
+import functools
+
 import numpy as np
 
+from napari_texture_enhance.denoise.lines import KEPT_ROWS, cell_sums, keep_row, kept_pixels
 from napari_texture_enhance.denoise.model import NoiseModel
 from napari_texture_enhance.denoise.resampling import CELL, Filter, cell_means
 from napari_texture_enhance.denoise.responses import mask_variance
-from napari_texture_enhance.runtime.jit import kernel
+from napari_texture_enhance.runtime.bands import in_shares
+from napari_texture_enhance.runtime.simd.arrays import Array, line_buffers
+from napari_texture_enhance.runtime.simd.kernels import loop, vector_kernel, when
+from napari_texture_enhance.runtime.simd.values import LANES, Value, where
 
 _nearby_cells = Filter((1, 3, 4, 4, 4, 3, 1))
 _MARGIN = 1.5  # A reading must fall this far below the model before it is more than chance.
@@ -20,27 +26,30 @@ _BLANK = 1e-4
 _QUIET_SHARES = np.linspace(0.15, 0.45, 7)
 
 
-@kernel
-def _cell_energies(padded: np.ndarray, out: np.ndarray) -> None:
-    bends, sums = np.empty(padded.shape[1], np.float32), np.empty(padded.shape[1] - 2, np.float32)
-    for row in range(len(out)):
-        sums.fill(0)
-        for y in range(CELL * row, CELL * row + CELL):
-            for x in range(bends.size):
-                bends[x] = padded[y, x] - np.float32(2) * padded[y + 1, x] + padded[y + 2, x]
-            for x in range(sums.size):
-                sums[x] += (bends[x] - np.float32(2) * bends[x + 1] + bends[x + 2]) ** 2
-        for column in range(out.shape[1]):
-            total = np.float32(0)
-            for x in range(CELL):
-                total += sums[CELL * column + x]
-            out[row, column] = total / np.float32(36 * CELL * CELL)  # The mask's norm is 6.
+@vector_kernel
+def _cell_energies(plane: Array, out: Array, first: Value, last: Value) -> None:
+    lines, sums = line_buffers(KEPT_ROWS + 1, plane.shape[1]), KEPT_ROWS
+    for y in loop(CELL * first - 2, CELL * last):
+        keep_row(plane, y + 1, lines)
+        with when(y >= CELL * first):
+            for x in loop(0, plane.shape[1], LANES):
+                pixel = kept_pixels(lines, y, x)
+                left, own, right = (
+                    pixel(-1, k) - 2 * pixel(0, k) + pixel(1, k) for k in (-1, 0, 1)
+                )
+                so_far = where(y % CELL > 0, lines[sums, x], 0)
+                lines[sums, x] = so_far + (left - 2 * own + right) ** 2
+                plane.prefetch(y + 3, x)
+            with when(y % CELL >= CELL - 1):
+                for cell in loop(0, out.shape[1], LANES):
+                    # The mask's norm is 6.
+                    out[y // CELL, cell] = cell_sums(lines, sums, cell) / (36 * CELL * CELL)
 
 
 def _ratios(plane: np.ndarray, expected: np.ndarray, model: NoiseModel) -> np.ndarray:
     """Around each cell, the variance that the mask reads over the expected one."""
     read = np.empty_like(expected)
-    _cell_energies(np.pad(plane, 1, "reflect"), read)
+    in_shares(functools.partial(_cell_energies, plane, read), len(read), CELL * plane.shape[1])
     return _nearby_cells(read) / (_nearby_cells(expected) * mask_variance(model.spectrum) + 1e-20)
 
 
@@ -67,6 +76,7 @@ def quiet_variance(plane: np.ndarray, model: NoiseModel) -> tuple[float, int]:
     whole = plane[tuple(slice(n % CELL // 2, n - (n % CELL + 1) // 2) for n in plane.shape)]
     if not whole.size:
         return 0.0, 0
+    whole = np.ascontiguousarray(whole)
     ratios = _ratios(whole, _expected(cell_means(whole), model), model)
     ratios = np.sort(ratios[ratios > _BLANK])  # Neither NaN nor blank.
     if not ratios.size:

@@ -59,6 +59,8 @@ class NoiseModel:
     """Whether a coarser pattern that may be noise was left out of the model, for the report."""
     chroma: tuple["NoiseModel", ...] = ()
     """Of the two colour differences of an RGB image. The model itself is that of the mean."""
+    halved: bool = False
+    """Whether this colour difference is measured and filtered at half its size."""
     unit: float = 1.0
     """Of `floor` and `gain`. It is 1, except for values whose squares would overflow."""
 

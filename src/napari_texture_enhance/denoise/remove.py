@@ -10,7 +10,7 @@ import numpy as np
 from napari_texture_enhance.denoise.components import exact_float
 from napari_texture_enhance.denoise.estimate import measure_plane, typical_units
 from napari_texture_enhance.denoise.model import NoiseModel, PlaneNoise
-from napari_texture_enhance.denoise.plane import PlaneFilter, PreparedPlane
+from napari_texture_enhance.denoise.plane import PlaneFilter
 from napari_texture_enhance.denoise.regions import (
     DEFAULT_REACH,
     Part,
@@ -39,7 +39,7 @@ def remove_noise(
     part: Part | None = None,
     plane_noise: Callable[[Index], PlaneNoise] | None = None,
     out: np.ndarray | None = None,
-    kept: dict[Index, PreparedPlane] | None = None,
+    kept: list[PlaneFilter] | None = None,
     monitor: Monitor = UNWATCHED,
 ) -> np.ndarray:
     """The denoised data, as floats in its own units.
@@ -53,7 +53,7 @@ def remove_noise(
     plane at an index into the whole image; it is needed where `data` lacks the `central_region`.
 
     With `out` to fill, `data` may be a dictionary of its planes. Parts with the same rows and
-    columns may share one dictionary `kept`, so that planes within reach of both are prepared once.
+    columns may share one list `kept`, so that planes within reach of both are prepared once.
     """
     if part is None:
         shape = data.shape[: data.ndim - rgb]
@@ -71,7 +71,7 @@ def remove_noise(
             index = tuple(span.start + k for span, k in zip(wanted, at, strict=False))
             out[at] = pixels(index, wanted[-2:])
         return out
-    plane_filter = PlaneFilter(model, rgb, strength, bool(reach) and math.prod(shape[:-2]) > 1)
+    has_neighbours = bool(reach) and math.prod(shape[:-2]) > 1
 
     def measured(index: Index) -> PlaneNoise:
         return measure_plane(pixels(index, central_region(shape)), model, rgb=rgb)
@@ -81,35 +81,38 @@ def remove_noise(
         spans = list(zip(padded, shape[-2:], strict=True))
         inside = tuple(slice(max(span.start, 0), min(span.stop, size)) for span, size in spans)
         margins = [(max(-span.start, 0), max(span.stop - size, 0)) for span, size in spans]
-        ready = kept if kept is not None and tile == wanted[-2:] else {}
-
-        def prepared(index: Index) -> PreparedPlane:
-            noise = (plane_noise or measured)(index)
-            return plane_filter.prepare(pixels(index, inside), margins, noise)
-
-        def finish(index: Index) -> None:
-            own, near, at = (
-                ready[index],
-                dict(_neighbours(index, shape, reach)),
-                relative(tile, padded),
-            )
-            result = plane_filter.finish(own, [ready[other] for other in near], [*near.values()])
-            target = out[_offset(index, wanted)][relative(tile, wanted[-2:])]
-            target[...] = pixels(index, tile)
-            plane_filter.write(result[at], None if own.missing is None else own.missing[at], target)
-
         indices = list(itertools.product(*(range(span.start, span.stop) for span in wanted[:-2])))
         step = max(_PIXELS_AT_ONCE // math.prod(shape_of(padded)), thread_count())
+        groups = [indices[first : first + step] for first in range(0, len(indices), step)]
+        slots = max(_slots(group, shape, reach) for group in groups)
+        filters = kept if kept is not None and tile == wanted[-2:] else []
+        if not filters or filters[0].slots < slots:
+            how = model, rgb, strength, shape_of(padded), margins
+            filters[:] = [PlaneFilter(*how, slots, has_neighbours)]
+        plane_filter, ready = filters[0], filters[0].prepared
+
+        def prepare(item: tuple[Index, int]) -> None:
+            index, slot = item
+            noise = (plane_noise or measured)(index)
+            ready[index] = plane_filter.prepare(pixels(index, inside), noise, slot)
+
+        def finish(index: Index) -> None:
+            own, near = ready[index], dict(_neighbours(index, shape, reach))
+            others = [ready[other] for other in near]
+            result = plane_filter.finish(pixels(index, inside), own, others, [*near.values()])
+            target = out[_offset(index, wanted)][relative(tile, wanted[-2:])]
+            at = relative(tile, padded)
+            plane_filter.write(result, own.missing, at, pixels(index, tile), target)
+
         # Only the planes within reach of the current ones are kept.
-        for first in range(0, len(indices), step):
-            own = indices[first : first + step]
-            needed = {*own, *(other for at in own for other, _ in _neighbours(at, shape, reach))}
+        for k, group in enumerate(groups):
+            needed = _within_reach(group, shape, reach)
             for index in ready.keys() - needed:
                 del ready[index]
-            new = sorted(needed - ready.keys())
-            ready.update(zip(new, parallel_map(prepared, new, monitor.silent()), strict=True))
-            done = first / len(indices), (first + len(own)) / len(indices)
-            parallel_map(finish, own, monitor.part(*done))
+            free = sorted(set(range(plane_filter.slots)) - {own.slot for own in ready.values()})
+            new = list(zip(sorted(needed - ready.keys()), free, strict=False))
+            parallel_map(prepare, new, monitor.silent())
+            parallel_map(finish, group, monitor.part(k / len(groups), (k + 1) / len(groups)))
 
     tiles = list(itertools.product(*map(_cut, wanted[-2:])))
     for k, tile in enumerate(tiles):
@@ -124,6 +127,18 @@ def _offset(index: Index, within: Region) -> Index:
 def _cut(span: slice) -> list[slice]:
     edges = np.linspace(span.start, span.stop, -(-(span.stop - span.start) // _TILE) + 1)
     return [slice(*pair) for pair in itertools.pairwise(edges.astype(int).tolist())]
+
+
+def _within_reach(group: list[Index], shape: Index, reach: int) -> set[Index]:
+    return {*group, *(other for at in group for other, _ in _neighbours(at, shape, reach))}
+
+
+def _slots(group: list[Index], shape: Index, reach: int) -> int:
+    """How many planes a group needs, also where it lies in the middle of the first axis."""
+    if len(shape) == 2:
+        return 1
+    middle = max(shape[0] - 1 - group[-1][0] + group[0][0], 0) // 2 - group[0][0]
+    return len(_within_reach([(first + middle, *rest) for first, *rest in group], shape, reach))
 
 
 def _neighbours(index: Index, shape: Index, reach: int) -> Iterator[tuple[Index, int]]:

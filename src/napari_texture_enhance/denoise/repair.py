@@ -1,7 +1,12 @@
 """Pixels that the filter must not see as they are: missing ones, and hot or dead ones."""
 
+import functools
+import itertools
+from collections.abc import Callable
+
 import numpy as np
 
+from napari_texture_enhance.denoise.lines import KEPT_ROWS, at_pixels, keep_row, kept_pixels
 from napari_texture_enhance.denoise.model import NoiseModel
 from napari_texture_enhance.denoise.resampling import (
     CELL,
@@ -10,17 +15,21 @@ from napari_texture_enhance.denoise.resampling import (
     halve_cells,
     smooth,
 )
-from napari_texture_enhance.runtime.jit import assume_no_overlap, kernel
+from napari_texture_enhance.runtime.bands import in_shares
+from napari_texture_enhance.runtime.simd.arrays import Array, line_buffers
+from napari_texture_enhance.runtime.simd.buffers import aligned
+from napari_texture_enhance.runtime.simd.kernels import loop, vector_kernel, when
+from napari_texture_enhance.runtime.simd.values import LANES, Value, maximum, minimum, sqrt, where
 
 _FILL_LEVELS = 5
 _COARSER_WEIGHT = 0.05  # Of the coarser guess, beside known pixels that weigh 1.
 _SMALL_GAP = 0.45  # A lone gap's known neighbours weigh 0.75, and those at an area's edge 0.25.
-_OUTLYING = np.float32(4.0)  # In standard deviations beyond the most extreme neighbour.
-_RANGE_OF_NOISE = np.float32(4.0)  # Eight neighbours seldom span more standard deviations.
+_OUTLYING = 4.0  # In standard deviations beyond the most extreme neighbour.
+_RANGE_OF_NOISE = 4.0  # Eight neighbours seldom span more standard deviations.
 # Where five neighbours or more are alike to within this, a dot was drawn: a decimal point, say.
-_ALIKE = np.float32(0.03)
+_ALIKE = 0.03
 # An outlier also stands this many times above its neighbours' range, and above their own rise.
-_OVER_RANGE, _OVER_SPREAD = np.float32(3.0), np.float32(10.0)
+_OVER_RANGE, _OVER_SPREAD = 3.0, 10.0
 
 
 def filled(plane: np.ndarray, known: np.ndarray) -> np.ndarray:
@@ -44,14 +53,16 @@ def without_small_gaps(plane: np.ndarray) -> np.ndarray:
     return np.divide(total, weight, out=plane.copy(), where=missing & (weight > _SMALL_GAP))
 
 
-def without_outliers(plane: np.ndarray, variance: np.ndarray, gain: np.ndarray) -> np.ndarray:
+def without_outliers(
+    plane: np.ndarray, variance: np.ndarray, gain: np.ndarray, out: np.ndarray | None = None
+) -> np.ndarray:
     """With the mean of its neighbours in place of each lone pixel that noise cannot explain.
 
     Optics spread even the smallest spot over its neighbours, so that stays. So does a single
     photon in the dark, whose own variance `gain` allows for. Both arrays hold one value a cell.
     """
-    out = np.empty_like(plane)
-    _replace_outliers(np.pad(plane, 2, "reflect"), variance, gain, out)
+    out = aligned(*plane.shape) if out is None else out
+    in_shares(functools.partial(_replace_outliers, plane, variance, gain, out), *plane.shape)
     return out
 
 
@@ -67,35 +78,36 @@ def count_outliers(plane: np.ndarray, model: NoiseModel) -> int:
     return int(np.count_nonzero(CELL**2 * cell_means(moves**2) > _OUTLYING**2 * variance))
 
 
-@kernel
+@vector_kernel
 def _replace_outliers(
-    padded: np.ndarray, variance: np.ndarray, gain: np.ndarray, out: np.ndarray
+    plane: Array,
+    variance: Array,
+    gain: Array,
+    out: Array,
+    first: Value,
+    last: Value,
 ) -> None:
-    assume_no_overlap()
-    zero, quarter, one = np.float32(0), np.float32(0.25), np.float32(1)
-    deviations, gains = np.empty(out.shape[1], np.float32), np.empty(out.shape[1], np.float32)
-    for y in range(len(out)):
-        if y % CELL == 0:
-            for column in range(variance.shape[1]):
-                deviation = np.sqrt(variance[y // CELL, column])
-                for x in range(CELL * column, CELL * column + CELL):
-                    deviations[x], gains[x] = deviation, gain[y // CELL, column]
-        above, level, below = padded[y + 1], padded[y + 2], padded[y + 3]
-        for x in range(out.shape[1]):
-            value, deviation = level[x + 2], deviations[x]
-            sides = above[x + 2], below[x + 2], level[x + 1], level[x + 3]
-            corners = above[x + 1], above[x + 3], below[x + 1], below[x + 3]
-            high, low = max(max(*sides), max(*corners)), min(min(*sides), min(*corners))
-            near = quarter * (sides[0] + sides[1] + sides[2] + sides[3])
-            far = quarter * (padded[y, x + 2] + padded[y + 4, x + 2] + level[x] + level[x + 4])
-            spread = _OVER_SPREAD * (abs(near - far) - deviation)
-            detail = max(spread, _OVER_RANGE * (high - low - _RANGE_OF_NOISE * deviation), zero)
-            noise = deviation**2 + gains[x] * max(value - near, zero) / np.float32(2)
-            excess = max(value - high, low - value, zero)
-            odds = excess**2 / (_OUTLYING**2 * noise + detail**2)
-            odds = min(odds, np.float32(1e3)) ** 4
-            ground, alike = low if value > near else high, zero
-            for other in (*sides, *corners):
-                alike += np.float32(abs(other - ground) < _ALIKE * deviation)
-            is_noisy = min(max(np.float32(5) - alike, zero), one)
-            out[y, x] = value + (near - value) * is_noisy * odds / (odds + one)
+    lines = line_buffers(KEPT_ROWS, plane.shape[1])
+    for y in loop(first - 4, last):
+        keep_row(plane, y + 2, lines)
+        with when(y >= first):
+            for x in loop(0, out.shape[1], LANES):
+                plane.prefetch(y + 4, x)
+                out.prefetch(y + 1, x)
+                cells = at_pixels(variance, y, x), at_pixels(gain, y, x)
+                out[y, x] = _repaired(kept_pixels(lines, y, x), *cells)
+
+
+def _repaired(pixel: Callable[[int, int], Value], variance: Value, gain: Value) -> Value:
+    value, deviation = pixel(0, 0), sqrt(variance)
+    around = [pixel(*at) for at in itertools.product((-1, 0, 1), repeat=2) if any(at)]
+    high, low = maximum(*around), minimum(*around)
+    near, far = ((pixel(-k, 0) + pixel(k, 0) + pixel(0, -k) + pixel(0, k)) / 4 for k in (1, 2))
+    spread = _OVER_SPREAD * (abs(near - far) - deviation)
+    detail = maximum(spread, _OVER_RANGE * (high - low - _RANGE_OF_NOISE * deviation), 0)
+    noise = variance + gain * maximum(value - near, 0) / 2
+    excess = maximum(value - high, low - value, 0)
+    odds = minimum(excess**2 / (_OUTLYING**2 * noise + detail**2), 1e3) ** 4
+    ground = where(value > near, low, high)
+    alike = sum(where(abs(other - ground) < _ALIKE * deviation, 1.0, 0.0) for other in around)
+    return where(alike < 5, value + (near - value) * odds / (odds + 1), value)

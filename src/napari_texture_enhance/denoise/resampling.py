@@ -5,16 +5,26 @@ mirrored plane gives the mirrored result.
 """
 
 import functools
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
 
-from napari_texture_enhance.runtime.jit import assume_no_overlap, kernel, prefer_wide_vectors
-from napari_texture_enhance.runtime.threads import parallel_map
+from napari_texture_enhance.runtime.bands import in_shares
+from napari_texture_enhance.runtime.simd.arrays import Array, Registers, line_buffers
+from napari_texture_enhance.runtime.simd.buffers import aligned
+from napari_texture_enhance.runtime.simd.kernels import loop, vector_kernel, when
+from napari_texture_enhance.runtime.simd.values import (
+    LANES,
+    Value,
+    deinterleave,
+    interleave,
+    maximum,
+)
 
 CELL = 4
 """Variances and weights are kept for square cells of this many pixels a side."""
-_PIXELS_PER_TASK = 1 << 18  # Enough work to pay for a thread.
+_AT_ONCE = 4  # Vectors. The processor works on their sums side by side.
 
 
 class Filter(NamedTuple):
@@ -22,29 +32,32 @@ class Filter(NamedTuple):
 
     taps: tuple[float, ...]
     up: int = 1
+    """1 or 2."""
     down: int = 1
+    """A power of 2."""
     extra: int = 0
     """Samples to add to the output, half of them at each end."""
 
-    def __call__(self, planes: np.ndarray) -> np.ndarray:
+    def __call__(self, planes: np.ndarray, out: np.ndarray | None = None) -> np.ndarray:
         """Filter the last two axes."""
-        stack = np.ascontiguousarray(planes, np.float32).reshape(-1, *planes.shape[-2:])
-        shape = [len(_plan(self, size)[1]) for size in stack.shape[1:]]
-        out = np.empty((len(stack), *shape), np.float32)
-        self.into(stack, stack.shape[1:], out)
-        return out.reshape(*planes.shape[:-2], *shape)
+        if out is None:
+            sizes = (len(_plan(self, size).sources) for size in planes.shape[-2:])
+            out = aligned(*planes.shape[:-2], *sizes)
+        self._run(planes, out, 1.0, False)
+        return out
 
-    def into(self, stack: np.ndarray, shape: tuple[int, ...], out: np.ndarray) -> None:
-        """Filter each plane's top left corner, of this shape, into the same corner of `out`."""
-        rows, columns = _plan(self, shape[0]), _plan(self, shape[1])
-        count, step = len(stack) * len(rows[1]), _PIXELS_PER_TASK // max(shape[1], out.shape[2]) + 1
-        given = stack, _phases(self), *rows, *columns, out
-        if count <= step:
-            _apply(*given, 0, count)
-        else:
-            parallel_map(
-                lambda at: _apply(*given, at, min(at + step, count)), range(0, count, step)
-            )
+    def add(self, planes: np.ndarray, to: np.ndarray, factor: float = 1.0) -> None:
+        """`to += factor * self(planes)`, without an array for the latter."""
+        self._run(planes, to, factor, True)
+
+    def _run(self, planes: np.ndarray, out: np.ndarray, factor: float, adds: bool) -> None:
+        stack = np.ascontiguousarray(planes, np.float32).reshape(-1, *planes.shape[-2:])
+        rows, columns = _plan(self, stack.shape[1]), _plan(self, stack.shape[2])
+        result = out.reshape(len(stack), len(rows.sources), len(columns.sources))
+        given = rows.sources, rows.weights, columns.ends, columns.firsts, columns.weights[: self.up]
+        how = self.down.bit_length() - 1, float(factor), int(adds)
+        work = functools.partial(_apply, stack, *given, *how, result)
+        in_shares(work, len(stack) * result.shape[1], result.shape[2] * self.down**2)
 
 
 _CUBIC = (-3, -9, 29, 111, 111, 29, -9, -3)  # The Catmull-Rom spline at steps of a half.
@@ -56,86 +69,101 @@ halve_cells = Filter((1, 1), down=2)
 double_cells = Filter((1, 3, 3, 1), up=2)
 
 
-@functools.cache
-def _phases(own: Filter) -> np.ndarray:
-    """The taps that meet samples and not zeros, for each place of an output between inputs."""
-    taps = np.append(own.taps, [0] * (-len(own.taps) % own.up)).reshape(-1, own.up).T
-    taps = np.pad(taps, ((0, 0), (0, taps.shape[1] % 2)))  # The loops take two at a time.
-    return np.ascontiguousarray(taps / taps.sum(axis=1, keepdims=True), np.float32)
+class _Plan(NamedTuple):
+    """A filter along one axis."""
+
+    sources: np.ndarray
+    """`[output, tap]`: the inputs of each output."""
+    weights: np.ndarray
+    """The taps that meet those, and not zeros."""
+    firsts: np.ndarray
+    """The first input of each output, before mirroring."""
+    ends: np.ndarray
+    """Pairs of an input, and the place beyond an end to which it is mirrored."""
 
 
 @functools.lru_cache(256)
-def _plan(own: Filter, size: int) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """The indices of the mirrored input, and each output's first sample in it and its phase."""
+def _plan(own: Filter, size: int) -> _Plan:
     count = -(-size * own.up // own.down) + own.extra
     # Twice the distance of each output from the first input, on the finer of the two grids.
     centres = (2 * np.arange(count) + 1 - count) * own.down + (size - 1) * own.up
     starts = (centres + 1 - len(own.taps)) // 2
     firsts = -(-starts // own.up)
-    places = np.arange(firsts[0], firsts[-1] + _phases(own).shape[1]) % (2 * size)
-    mirrored = np.minimum(places, 2 * size - 1 - places)
-    phases = firsts * own.up - starts
-    return (
-        mirrored.astype(np.uint32),
-        (firsts - firsts[0]).astype(np.uint32),
-        phases.astype(np.uint32),
-    )
+    weights = np.reshape(own.taps, (-1, own.up)).T[firsts * own.up - starts]
+    places = firsts[:, np.newaxis] + np.arange(weights.shape[1])
+    sources = np.minimum(places % (2 * size), ~places % (2 * size))
+    ends = np.unique(np.stack([sources, places], axis=-1)[sources != places], axis=0)
+    weights = np.ascontiguousarray(weights / weights.sum(axis=1, keepdims=True), np.float32)
+    return _Plan(sources, weights, firsts, np.ascontiguousarray(ends))
 
 
-@kernel
+def _convolved(
+    weights: Array, row: Value | int, samples: Callable[[Value], list[Value]]
+) -> list[Value]:
+    """The sum over the taps of `weights[row, tap] * samples(tap)`."""
+    sums = Registers(_AT_ONCE)
+    sums.fill(0)
+    for tap in loop(0, weights.shape[1]):
+        for k, sample in enumerate(samples(tap)):
+            sums[k] += weights.single(row, tap) * sample
+    return [sums[k] for k in range(_AT_ONCE)]
+
+
+@vector_kernel
 def _apply(
-    stack: np.ndarray,
-    taps: np.ndarray,
-    rows: np.ndarray,
-    first_rows: np.ndarray,
-    row_phases: np.ndarray,
-    columns: np.ndarray,
-    first_columns: np.ndarray,
-    column_phases: np.ndarray,
-    out: np.ndarray,
-    first: int,
-    last: int,
+    stack: Array,
+    rows: Array,
+    row_weights: Array,
+    ends: Array,
+    firsts: Array,
+    weights: Array,
+    halvings: Value,
+    factor: Value,
+    adds: Value,
+    out: Array,
+    first: Value,
+    last: Value,
 ) -> None:
-    assume_no_overlap()
-    prefer_wide_vectors()
-    phases, length = taps.shape
-    line, mirrored = np.empty(stack.shape[2], np.float32), np.empty(columns.size, np.float32)
-    filtered = np.empty((phases, columns.size - length + 1), np.float32)
-    # Between the mirrored ends lies the line itself, which is quicker to copy than to look up.
-    lead = 0
-    while lead + 1 < columns.size and (columns[lead] or not columns[lead + 1]):
-        lead += 1
-    straight = 0
-    while lead + straight < columns.size and columns[lead + straight] == straight:
-        straight += 1
-    is_plain = phases == 1 and filtered.shape[1] == first_columns.size
-    for index in range(first, last):
-        plane, y = divmod(index, first_rows.size)
-        for x in range(line.size):
-            line[x] = 0
-        for tap in range(0, length, 2):
-            one, two = rows[first_rows[y] + tap], rows[first_rows[y] + tap + 1]
-            a, b = taps[row_phases[y], tap], taps[row_phases[y], tap + 1]
-            for x in range(line.size):
-                line[x] += a * stack[plane, one, x] + b * stack[plane, two, x]
-        for x in range(lead):
-            mirrored[x] = line[columns[x]]
-        for x in range(straight):
-            mirrored[np.uint64(lead + x)] = line[x]
-        for x in range(lead + straight, columns.size):
-            mirrored[x] = line[columns[x]]
-        # Filtering at every place and then picking is quicker, because it vectorises.
-        for phase in range(phases):
-            for x in range(filtered.shape[1]):
-                filtered[phase, x] = 0
-            for tap in range(0, length, 2):
-                a, b, at = taps[phase, tap], taps[phase, tap + 1], np.uint64(tap)
-                for x in range(filtered.shape[1]):
-                    here = at + np.uint64(x)
-                    filtered[phase, x] += a * mirrored[here] + b * mirrored[here + np.uint64(1)]
-        if is_plain:
-            for x in range(first_columns.size):
-                out[plane, y, x] = filtered[0, x]
-        else:
-            for x in range(first_columns.size):
-                out[plane, y, x] = filtered[column_phases[x], first_columns[x]]
+    width, step = stack.shape[2], _AT_ONCE * LANES
+    lines = line_buffers(2, maximum(width, out.shape[2]))
+
+    def down(plane: Value, y: Value, x: Value) -> list[Value]:
+        return _convolved(
+            row_weights, y, lambda tap: stack.vectors((plane, rows[y, tap], x), _AT_ONCE)
+        )
+
+    def across(phase: int, x: Value) -> list[Value]:
+        start = firsts[phase] + x
+        return _convolved(weights, phase, lambda tap: lines.vectors((0, start + tap), _AT_ONCE))
+
+    def prefetch(plane: Value, y: Value, x: Value) -> None:
+        """The rows that come next, while the processor is busy with this one."""
+        for k in range(_AT_ONCE):
+            stack.prefetch(plane, rows[y, rows.shape[1] - 1] + 1, x + k * LANES)
+            out.prefetch(plane, y, x + k * LANES)
+
+    for index in loop(first, last):
+        plane, y = index // out.shape[1], index % out.shape[1]
+        for x in loop(0, width, step):
+            lines.put((0, x), down(plane, y, x))
+        for k in loop(0, ends.shape[0]):
+            lines.copy_single((0, ends[k, 0]), (0, ends[k, 1]))
+        with when(weights.shape[0] > 1):
+            for x in loop(0, width, step):
+                prefetch(plane, y, x)
+                pairs = zip(across(0, x), across(1, x), strict=True)
+                lines.put((1, 2 * x), [own for pair in pairs for own in interleave(pair)])
+        with when(weights.shape[0] <= 1):
+            # Filtering at every place and then picking is quicker than picking first.
+            for x in loop(0, maximum(width, out.shape[2]), step):
+                prefetch(plane, y, x)
+                lines.put((1, x), across(0, x))
+            for _ in loop(0, halvings):
+                for x in loop(0, (width + 1) // 2, LANES):
+                    lines[1, x] = deinterleave(lines.vectors((1, 2 * x), 2))[0]
+        for x in loop(0, out.shape[2], step):
+            with when(adds > 0):
+                before = out.vectors((plane, y, x), _AT_ONCE)
+                pairs = zip(before, lines.vectors((1, x), _AT_ONCE), strict=True)
+                lines.put((1, x), [old + factor * new for old, new in pairs])
+            out.put((plane, y, x), lines.vectors((1, x), _AT_ONCE))

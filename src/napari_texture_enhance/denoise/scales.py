@@ -15,7 +15,6 @@ from napari_texture_enhance.denoise.resampling import Filter, double_cells, expa
 from napari_texture_enhance.denoise.responses import coefficient_shares, wave_shares
 from napari_texture_enhance.denoise.shrinkage import shrink
 
-_SCALES = 3
 _HUM_MARGIN = 2.0  # Where its phase suits a block, a wave has twice its mean energy.
 # A coarse result rings at its highest frequencies, so there the finer result keeps a say.
 _lower_frequencies = Filter((1, 4, 1))
@@ -29,7 +28,7 @@ def shrink_scales(
     stripes: Sequence[Stripes],
     level: int = 0,
 ) -> np.ndarray:
-    """`variances` are a pixel's, on the cells of each level of the pyramid.
+    """`variances` are a pixel's, on the cells of each level. The last level is not filtered.
 
     `remaining` is the share of that variance which the neighbours have left in each band, or empty.
     `stripes` are those of the rows and of the columns.
@@ -47,7 +46,8 @@ def shrink_scales(
         octave *= cells
     spectrum = shares @ np.array(model.spectrum) @ shares.T
     result = shrink(plane, octaves, spectrum, offsets, 1 if level else model.ceiling)
-    if level + 1 < _SCALES:
+    if level + 2 < len(variances):
         coarse = shrink_scales(reduce(plane), variances, remaining, model, stripes, level + 1)
-        result += expand(_lower_frequencies(coarse - reduce(result)))
+        reduce.add(result, coarse, -1)
+        expand.add(_lower_frequencies(coarse), result)
     return result

@@ -11,27 +11,14 @@ Each pass averages the blocks that cover a pixel, and favours those that let lit
 Blocks lie 4 pixels apart. The second pass adds those halfway between, so no grid shows.
 """
 
-from collections.abc import Callable
-from typing import Any
+from functools import partial
 
 import numpy as np
 
-from napari_texture_enhance.denoise.block_dct import (
-    BLOCK,
-    LANES,
-    SIZE,
-    block_offsets,
-    from_phases,
-    to_phases,
-)
-from napari_texture_enhance.denoise.gains import OCTAVES, SQUARES, analyse, synthesise
+from napari_texture_enhance.denoise.gains import SQUARES, analyse, synthesise
 from napari_texture_enhance.denoise.resampling import CELL, Filter
-from napari_texture_enhance.runtime.threads import parallel_map
-
-# A block's pixels weigh exp(-taper * r^2), where r is 1 in the middle of an edge.
-_SQUARED_RADII = np.add.outer(*[np.linspace(-1, 1, BLOCK) ** 2] * 2).reshape(SIZE)
-_FIRST_WINDOW, _SECOND_WINDOW = np.exp(-np.outer((0.8, 2.5), _SQUARED_RADII)).astype(np.float32)
-_BLOCKS_PER_TASK = 128 * LANES
+from napari_texture_enhance.runtime.bands import in_shares
+from napari_texture_enhance.runtime.simd.buffers import aligned
 
 _cells_to_blocks = Filter((1, 1), extra=1)
 _surrounding_blocks = Filter((1, 3, 4, 4, 4, 4, 4, 4, 4, 3, 1))
@@ -49,47 +36,13 @@ def shrink(
     A coefficient's noise variance is `variance[octave, cell] * spectrum[v, u] + stripes[v, u]`,
     for the top three octaves of frequencies. At the highest it may be up to `ceiling` times that.
     """
-    cells = down, across = variance.shape[1:]
-    # Every map has the same layout: a mirrored cell all round, and room for a last whole group.
-    width = across + 2
-    layout = down + 5 + LANES // width, width
-    noisy, pilot, total, weight = np.zeros((4, CELL, CELL, *layout), np.float32)
-    by_block = np.zeros((OCTAVES, *layout), np.float32)
-    squares = total.reshape(SQUARES, *layout)  # Its memory is free until the second pass.
-    surrounding = np.zeros_like(squares)
-    to_phases(plane, noisy)
-    _cells_to_blocks.into(variance, cells, by_block)
-    noise = _rows(by_block), spectrum.ravel().astype(np.float32), stripes.ravel().astype(np.float32)
-
-    def each_task(work: Callable[..., None], *given: Any) -> None:
-        # A task spans three rows of cells or more, so every second one writes to its own pixels.
-        count, step = (down + 1) * width, max(_BLOCKS_PER_TASK, LANES * (3 * width // LANES + 2))
-        for first in (0, step):
-            starts = range(first, count, 2 * step)
-            parallel_map(lambda start: work(*given, start, min(start + step, count)), starts)
-
-    each_task(analyse, noisy.ravel(), block_offsets(noisy, 0), *noise, _rows(squares))
-    _surrounding_blocks.into(squares, (down + 1, across + 1), surrounding)
-
-    def add_pass(guide: np.ndarray, window: np.ndarray, shift: int, out: np.ndarray) -> None:
-        inside = np.zeros(layout, np.float32)
-        inside[: down + (not shift), : across + (not shift)] = 1
-        blocks = block_offsets(noisy, shift), inside.ravel(), width if shift else 0
-        given = *blocks, *noise, np.float32(ceiling), _rows(surrounding), window
-        each_task(synthesise, noisy.ravel(), guide.ravel(), *given, out.ravel(), weight.ravel())
-
-    weight.fill(1e-30)  # For the room that no block covers.
-    add_pass(np.empty(0, np.float32), _FIRST_WINDOW, 0, pilot)
-    pilot /= weight
-    weight.fill(1e-30)
-    total.fill(0)
-    for shift in (0, CELL // 2):
-        add_pass(pilot, _SECOND_WINDOW, shift, total)
-    total /= weight
-    result = np.empty_like(plane)
-    from_phases(total, result)
+    by_block, cell_row = _cells_to_blocks(variance), CELL * plane.shape[1]
+    noise = np.array([spectrum, stripes], np.float32)
+    squares = aligned(SQUARES, SQUARES, *by_block.shape[1:])
+    in_shares(partial(analyse, plane, by_block, noise, squares), by_block.shape[1], cell_row)
+    maps = by_block, noise, float(ceiling), _surrounding_blocks(squares)
+    # The squares have served, so the pilot takes their memory.
+    pilot, result = squares.ravel()[: plane.size].reshape(plane.shape), aligned(*plane.shape)
+    for guide, out in ((None, pilot), (pilot, result)):
+        in_shares(partial(synthesise, plane, guide, *maps, out), len(plane) // CELL, cell_row)
     return result
-
-
-def _rows(maps: np.ndarray) -> np.ndarray:
-    return maps.reshape(len(maps), -1)

@@ -7,10 +7,11 @@ from dataclasses import dataclass
 import numpy as np
 
 from napari_texture_enhance.runtime.progress import UNWATCHED, Monitor
-from napari_texture_enhance.runtime.threads import Value, parallel_map
+from napari_texture_enhance.runtime.threads import Value, parallel_map, thread_count
 
 _BAND_PIXELS = 1 << 18
 _FEWEST_ROWS = 32
+_SHARE_PIXELS = 1 << 17  # Enough work to pay for a thread.
 
 
 @dataclass(frozen=True)
@@ -76,6 +77,18 @@ def in_bands(
     """`each_band` for a kernel that takes the first row and the one after the last."""
     core = whole((rows, row_pixels))
     return each_band(lambda band: function(band.rows.start, band.rows.stop), core, monitor)
+
+
+def in_shares(function: Callable[[int, int], object], rows: int, row_pixels: int) -> None:
+    """As `in_bands`, with one call for each thread.
+
+    For kernels whose start costs time, and whose result does not depend on where they start.
+    """
+    most = min(rows * row_pixels // _SHARE_PIXELS, rows)
+    if most < 2 or (count := min(thread_count(), most)) < 2:
+        function(0, rows)
+    else:
+        parallel_map(lambda k: function(rows * k // count, rows * (k + 1) // count), range(count))
 
 
 def from_bands(

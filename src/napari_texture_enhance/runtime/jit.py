@@ -17,7 +17,7 @@ from napari_texture_enhance.runtime.errors import InputError
 F = TypeVar("F", bound=Callable[..., Any])
 
 # Everything but "no NaN" and "no infinity", which users' data would break.
-_FAST_MATH = {"nsz", "arcp", "contract", "afn", "reassoc"}
+FAST_MATH = {"nsz", "arcp", "contract", "afn", "reassoc"}
 
 
 class _OptionalCache:
@@ -68,7 +68,7 @@ def _compile(function: F, **options: Any) -> F:
 
 def kernel(function: F) -> F:
     """Compile without the GIL, cached on disk, free to reorder arithmetic so loops vectorise."""
-    return _compile(function, fastmath=_FAST_MATH)
+    return _compile(function, fastmath=FAST_MATH)
 
 
 def strict_kernel(function: F) -> F:
@@ -139,7 +139,10 @@ def allow_estimates(function: Any) -> None:
         set.add(function.attributes, f'"reciprocal-estimates"="{estimates}"')
 
 
-@_hint
-def prefer_wide_vectors(function: Any) -> None:
-    """Let this kernel use 512-bit vectors where there are any. LLVM stops at 256 unless told."""
-    set.add(function.attributes, '"prefer-vector-width"="512"')
+def widen_vectors(function: Any) -> None:
+    """Let an LLVM function use 512-bit vectors where there are any. It stops at 256 unless told."""
+    with suppress(Exception):
+        set.add(function.attributes, '"prefer-vector-width"="512"')
+
+
+prefer_wide_vectors = _hint(widen_vectors)

@@ -14,6 +14,7 @@ import numpy as np
 from napari_texture_enhance.denoise.components import exact_float
 from napari_texture_enhance.denoise.estimate import measure_plane
 from napari_texture_enhance.denoise.model import NoiseModel, PlaneNoise
+from napari_texture_enhance.denoise.plane import PlaneFilter
 from napari_texture_enhance.denoise.regions import (
     Part,
     Region,
@@ -103,7 +104,7 @@ class Denoiser:
     ) -> np.ndarray:
         """The slab, from the pixels at its `source`. Padding and NaN stay as they are."""
         own = pixels[relative(slab.region, self._given(slab))]
-        return self._filtered(slab, self._marked(slab.place, pixels), own, into, {}, monitor)
+        return self._filtered(slab, self._marked(slab.place, pixels), own, into, [], monitor)
 
     def _filtered(
         self,
@@ -111,7 +112,7 @@ class Denoiser:
         marked: Any,
         own: np.ndarray,
         into: Into | None,
-        kept: dict[Index, Any],
+        kept: list[PlaneFilter],
         monitor: Monitor,
     ) -> np.ndarray:
         (model, padding), given = self.noise[slab.place], self._given(slab)
@@ -171,7 +172,7 @@ class Denoiser:
 
         waiting: deque[np.ndarray] = deque()
         frames: deque[np.ndarray] = deque()  # Marked, from the frame `first` on.
-        first, kept = 0, dict[Index, Any]()
+        first, kept = 0, list[PlaneFilter]()
         with closing(ahead(runs())) as coming:
             for k, slab in enumerate(slabs):
                 given = self._given(slab)

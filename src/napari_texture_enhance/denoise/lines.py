@@ -1,0 +1,61 @@
+"""What vector kernels do with rows of pixels: mirror them, and go between cells and pixels."""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from napari_texture_enhance.denoise.resampling import CELL
+from napari_texture_enhance.runtime.simd.arrays import Array
+from napari_texture_enhance.runtime.simd.kernels import loop
+from napari_texture_enhance.runtime.simd.values import (
+    LANES,
+    Value,
+    deinterleave,
+    maximum,
+    minimum,
+    shuffle,
+)
+
+KEPT_ROWS = 8
+"""The lines that `keep_row` needs."""
+
+
+def mirror_ends(lines: Array, line: Value, width: Value, repeat_edge: bool) -> None:
+    """Continue a line at both ends, as NumPy pads by "symmetric" or else by "reflect"."""
+    skip, backwards = int(not repeat_edge), np.arange(LANES)[::-1]
+    for source, target in ((width - LANES - skip, width), (skip, -LANES)):
+        lines[line, target] = shuffle(lines[line, source], lines[line, source], backwards)
+
+
+def keep_row(plane: Array, y: Value, lines: Array) -> None:
+    """Put a row among the last few, for `kept_pixels`. The plane's edges are reflected."""
+    height, width = plane.shape
+    line, source = (y + KEPT_ROWS) % KEPT_ROWS, minimum(maximum(y, 0 - y), 2 * height - 2 - y)
+    for x in loop(0, width, LANES):
+        lines[line, x] = plane[source, x]
+    mirror_ends(lines, line, width, repeat_edge=False)
+
+
+def kept_pixels(lines: Array, y: Value, x: Value) -> Callable[[int, int], Value]:
+    """Gives the pixels that lie so far down and across from (y, x)."""
+    return lambda down, across: lines[(y + down + KEPT_ROWS) % KEPT_ROWS, x + across]
+
+
+def cell_sums(lines: Array, line: Value | int, cell: Value) -> Value:
+    """Of a line's values within each of the cells from this one on."""
+    first, *others = deinterleave(lines.vectors((line, CELL * cell), CELL))
+    return sum(others, first)
+
+
+def at_pixels(cells: Array, y: Value, x: Value) -> Value:
+    """For each of the pixels from (y, x) on, the value of its cell."""
+    values = cells[y // CELL, x // CELL]
+    return shuffle(values, values, np.arange(LANES) // CELL)
+
+
+def prefetch_cells(planes: list[Array], row: Value, column: Value) -> None:
+    """Have memory deliver the pixels of `LANES` cells while the processor is busy with others."""
+    for y in loop(CELL * row, CELL * row + CELL):
+        for plane in planes:
+            for part in range(CELL):
+                plane.prefetch(y, CELL * column + part * LANES)

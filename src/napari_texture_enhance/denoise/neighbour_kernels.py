@@ -1,0 +1,157 @@
+"""The kernels of `neighbours`. `slots` names the plane's own pyramid, and then its neighbours'."""
+
+import numpy as np
+
+from napari_texture_enhance.denoise.lines import cell_sums, mirror_ends
+from napari_texture_enhance.denoise.resampling import CELL
+from napari_texture_enhance.runtime.simd.arrays import Array, Registers, line_buffers
+from napari_texture_enhance.runtime.simd.kernels import loop, vector_kernel
+from napari_texture_enhance.runtime.simd.values import (
+    LANES,
+    Value,
+    deinterleave,
+    maximum,
+    minimum,
+    shuffle,
+    where,
+)
+
+_SHARED_NOISE = 0.8  # A neighbour that differs less shares the plane's noise, and adds less.
+_MOST_MISMATCH = 1e3
+
+
+def _squares(planes: Array, own: Value, other: Value, y: Value, x: Value) -> Value:
+    planes.prefetch(other, y + CELL, x)
+    return (planes[own, y, x] - planes[other, y, x]) ** 2
+
+
+def _mismatch(square: Value, variances: Array, own: Value, other: Value, *cell: Value) -> Value:
+    return minimum(square / (variances[(own, *cell)] + variances[(other, *cell)]), _MOST_MISMATCH)
+
+
+@vector_kernel
+def peak_mismatch(
+    planes: Array,
+    variances: Array,
+    slots: Array,
+    unit: Value,
+    out: Array,
+    first: Value,
+    last: Value,
+) -> None:
+    """The fourth power of the largest mismatch in each cell, which here is 2 x 2 samples."""
+    lines, own = line_buffers(1, planes.shape[2]), slots[0]
+    for row in loop(first, last):
+        for k in loop(0, out.shape[0]):
+            other = slots[k + 1]
+            for x in loop(0, planes.shape[2], LANES):
+                lines[0, x] = maximum(
+                    *(_squares(planes, own, other, 2 * row + y, x) for y in range(2))
+                )
+            for cell in loop(0, out.shape[2], LANES):
+                peak = maximum(*deinterleave(lines.vectors((0, 2 * cell), 2)))
+                out[k, row, cell] = _mismatch(peak / unit, variances, own, other, row, cell) ** 4
+
+
+@vector_kernel
+def mean_mismatch(
+    planes: Array,
+    variances: Array,
+    slots: Array,
+    unit: Value,
+    out: Array,
+    first: Value,
+    last: Value,
+) -> None:
+    lines, own = line_buffers(1, planes.shape[2]), slots[0]
+    for row in loop(first, last):
+        for k in loop(0, out.shape[0]):
+            other = slots[k + 1]
+            for x in loop(0, planes.shape[2], LANES):
+                lines[0, x] = sum(
+                    _squares(planes, own, other, CELL * row + y, x) for y in range(CELL)
+                )
+            for cell in loop(0, out.shape[2], LANES):
+                mean = cell_sums(lines, 0, cell) / (CELL * CELL * unit)
+                out[k, row, cell] = _mismatch(mean, variances, own, other, row, cell)
+
+
+@vector_kernel
+def weigh(
+    nearby: Array,
+    surrounding: Array,
+    coarser: Array,
+    of_nearby: Value,
+    of_surrounding: Value,
+    of_coarser: Value,
+    variances: Array,
+    known: Array,
+    slots: Array,
+    far: Array,
+    weights: Array,
+    own: Array,
+    remaining: Array,
+    first: Value,
+    last: Value,
+) -> None:
+    """Turn the peak mismatches in `weights` into weights. With the plane's `own` they sum to 1."""
+    sums = Registers(2)
+    for row in loop(first, last):
+        for cell in loop(0, own.shape[1], LANES):
+            sums.fill(1)
+            for k in loop(0, weights.shape[0]):
+                at, other = (k, row, cell), (slots[k + 1], row, cell)
+                mixed = (
+                    of_nearby * nearby[at]
+                    + of_surrounding * surrounding[at]
+                    + of_coarser * coarser[at]
+                )
+                ratio = variances[other] / variances[slots[0], row, cell]
+                weight = minimum(surrounding[at] / _SHARED_NOISE, 1) ** 2 * known[other] ** 4
+                weight /= ratio * (1 + far.single(k) * (mixed**3 + weights[at]))
+                weights[at] = weight
+                sums[0] += weight
+                sums[1] += weight**2 * ratio
+            share = 1 / sums[0]
+            own[row, cell], remaining[row, cell] = share, sums[1] * share**2
+            for k in loop(0, weights.shape[0]):
+                weights[k, row, cell] *= share
+
+
+@vector_kernel
+def add_weighted(
+    bands: Array,
+    slots: Array,
+    own: Array,
+    weights: Array,
+    out: Array,
+    first: Value,
+    last: Value,
+) -> None:
+    """`out += weight * band` for each slot, with the cells' weights interpolated to the pixels."""
+    lines, sums = line_buffers(slots.shape[0], own.shape[1]), Registers(CELL)
+    rows, columns = own.shape
+    # Each pixel lies between the centres of two cells, counted from the one before its own.
+    before, rests = np.divmod(np.arange(CELL * LANES).reshape(CELL, LANES) + CELL // 2, CELL)
+    for y in loop(first, last):
+        lower, down = (y + CELL // 2) // CELL, ((y + CELL // 2) % CELL + 0.5) / CELL
+        above, below = maximum(lower - 1, 0), minimum(lower, rows - 1)
+        for k in loop(0, slots.shape[0]):
+            for cell in loop(0, columns, LANES):
+                top, bottom = (
+                    where(k > 0, weights[maximum(k - 1, 0), row, cell], own[row, cell])
+                    for row in (above, below)
+                )
+                lines[k, cell] = top + down * (bottom - top)
+            mirror_ends(lines, k, columns, repeat_edge=True)
+        for cell in loop(0, columns, LANES):
+            for part, vector in enumerate(out.vectors((y, CELL * cell), CELL)):
+                sums[part] = vector
+            for k in loop(0, slots.shape[0]):
+                cells = lines.vectors((k, cell - 1), 2)
+                for part, band in enumerate(bands.vectors((slots[k], y, CELL * cell), CELL)):
+                    bands.prefetch(slots[k], y, CELL * (cell + 2 * LANES) + part * LANES)
+                    left, right = (shuffle(*cells, before[part] + step) for step in (0, 1))
+                    across = (rests[part] + 0.5) / CELL
+                    sums[part] += (left + across * (right - left)) * band
+            out.put((y, CELL * cell), [sums[part] for part in range(CELL)])

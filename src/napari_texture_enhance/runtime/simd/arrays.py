@@ -1,0 +1,189 @@
+"""The placeholders for a traced kernel's arrays.
+
+With NUMBA_BOUNDSCHECK=1, a place outside an array raises an IndexError.
+"""
+
+import math
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+from llvmlite import ir
+from numba import typeof
+from numba.core import cgutils
+
+from napari_texture_enhance.runtime.simd.values import (
+    FLOAT,
+    INTEGER,
+    LANES,
+    VECTOR,
+    Number,
+    Value,
+    as_integer,
+    as_vector,
+    call,
+    maximum,
+    minimum,
+    repeated,
+    tracing,
+    where,
+)
+
+Place = Value | int | tuple[Value | int, ...]
+
+
+class Array:
+    """A contiguous array. An index gives one integer, or the `LANES` floats from that place on.
+
+    Past the end of a row, lanes hold anything when they are read, and are not written.
+    """
+
+    def __init__(self, data: Any, shape: Sequence[Value | int], before: int | None = None) -> None:
+        """With room `before` its rows, it is the kernel's own, and whole vectors are written."""
+        self._data, self._before = data, before
+        self.shape = tuple(Value(as_integer(size)) for size in shape)
+        self._size = math.prod(self.shape[1:], start=self.shape[0])
+
+    @classmethod
+    def of(cls, kind: Any, code: Any) -> "Array":
+        """From an array as Numba holds it."""
+        if kind.layout != "C" or kind.dtype.name not in ("float32", "int64"):
+            raise TypeError(f"A vector kernel takes contiguous float32 or int64, not {kind}.")
+        context, builder, _ = tracing.get()
+        parts = context.make_array(kind)(context, builder, code)
+        return cls(parts.data, [Value(size) for size in cgutils.unpack_tuple(builder, parts.shape)])
+
+    def __getitem__(self, place: Place) -> Value:
+        if self._data.type.pointee == FLOAT:
+            return self.vectors(place, 1)[0]
+        return Value(tracing.get().builder.load(self._address(self._offset(place))))
+
+    def vectors(self, place: Place, count: int) -> list[Value]:
+        """So many consecutive vectors."""
+        builder = tracing.get().builder
+        address = self._address(offset := self._offset(place, count))
+        if self._before is None:  # Nothing past the array's end is read: zeros stand for it.
+            chosen, spare = cgutils.alloca_once_value(builder, address), _on_stack(count)
+            with builder.if_then((offset > self._size - count * LANES).code, likely=False):
+                cgutils.memset(builder, spare, INTEGER(4 * count * LANES), 0)
+                _copy(address, spare, self._size - offset)
+                builder.store(spare, chosen)
+            address = builder.load(chosen)
+        first = builder.bitcast(address, VECTOR.as_pointer())
+        return [
+            Value(builder.load(builder.gep(first, [INTEGER(k)]), align=4)) for k in range(count)
+        ]
+
+    def __setitem__(self, place: Place, vector: Number) -> None:
+        self.put(place, [vector])
+
+    def put(self, place: Place, vectors: Sequence[Number]) -> None:
+        """Write consecutive vectors."""
+        builder = tracing.get().builder
+        address = self._address(self._offset(place, len(vectors)))
+
+        def store(target: Any) -> None:
+            first = builder.bitcast(target, VECTOR.as_pointer())
+            for k, vector in enumerate(vectors):
+                builder.store(as_vector(vector), builder.gep(first, [INTEGER(k)]), align=4)
+
+        if self._before is not None:
+            return store(address)
+        left = self.shape[-1] - _indices(place)[-1]
+        with builder.if_else((left >= len(vectors) * LANES).code, likely=True) as (whole, part):
+            with whole:
+                store(address)
+            with part:
+                store(spare := _on_stack(len(vectors)))
+                _copy(spare, address, left)
+
+    def prefetch(self, *place: Value | int) -> None:
+        """Start to load this place into the cache. It may lie outside the array."""
+        address, word = self._address(self._flat(_indices(place))), ir.IntType(32)
+        to_read, into_level_2, as_data = word(0), word(2), word(1)
+        call("llvm.prefetch.p0", ir.VoidType(), address, to_read, into_level_2, as_data)
+
+    def single(self, *place: Value | int) -> Value:
+        """The one float at this place, in every lane."""
+        return repeated(tracing.get().builder.load(self._address(self._offset(place))))
+
+    def copy_single(self, source: Place, target: Place) -> None:
+        builder = tracing.get().builder
+        value = builder.load(self._address(self._offset(source)))
+        builder.store(value, self._address(self._offset(target)))
+
+    def _address(self, offset: Value) -> Any:
+        return tracing.get().builder.gep(self._data, [offset.code])
+
+    def _offset(self, place: Place, vectors: int = 0) -> Value:
+        *leading, x = _indices(place)
+        x += self._before or 0
+        if tracing.get().context.enable_boundscheck:
+            last = minimum(x, 0) if self._before is None else x + vectors * LANES - 1
+            for indices in ([*leading, last if vectors else x], [*leading, minimum(x, 0)]):
+                for index, size in zip(indices, self.shape, strict=True):
+                    own = where(index < 0, size, index)  # Numba would count it from the end.
+                    cgutils.do_boundscheck(*tracing.get()[:2], own.code, size.code)
+        return self._flat([*leading, x])
+
+    def _flat(self, indices: list[Value]) -> Value:
+        offset = indices[0]
+        for index, size in zip(indices[1:], self.shape[1:], strict=True):
+            offset = offset * size + index
+        return offset
+
+
+def _indices(place: Place) -> list[Value]:
+    return [Value(as_integer(k)) for k in (place if isinstance(place, tuple) else [place])]
+
+
+def _copy(source: Any, target: Any, count: Value) -> None:
+    cgutils.raw_memcpy(tracing.get().builder, target, source, maximum(count, 0).code, 4)
+
+
+def _on_stack(vectors: int) -> Any:
+    builder = tracing.get().builder
+    with builder.goto_entry_block():
+        return builder.bitcast(builder.alloca(ir.ArrayType(VECTOR, vectors)), FLOAT.as_pointer())
+
+
+def line_buffers(count: Value | int, width: Value) -> Array:
+    """Rows of zeros to work in, with room for two vectors before each and nine after it.
+
+    Make them outside all loops.
+    """
+    context, builder, allocated = tracing.get()
+    # An odd number of vectors a row, or all rows would compete for the same places in the cache.
+    vectors = (width // (2 * LANES) + 6) * 2 + 1
+    memory = call("calloc", FLOAT.as_pointer(), (count * vectors + 1).code, INTEGER(4 * LANES))
+    with builder.if_then(cgutils.is_null(builder, memory), likely=False):
+        context.call_conv.return_user_exc(builder, MemoryError, ())
+    allocated.append(memory)
+    skip = (LANES - 1) - (
+        Value(builder.ptrtoint(memory, INTEGER)) // 4 - 1
+    ) % LANES  # To a cache line.
+    return Array(builder.gep(memory, [skip.code]), (count, vectors * LANES), 2 * LANES)
+
+
+class Registers:
+    """A few vectors, in registers or on the stack. An index gives one of them."""
+
+    def __init__(self, *shape: int) -> None:
+        self._shape = shape
+        self._array = Array(_on_stack(math.prod(shape)), (*shape, LANES), 0)
+
+    def fill(self, vector: Number) -> None:
+        for place in np.ndindex(self._shape):
+            self[place] = vector
+
+    def __getitem__(self, place: Place) -> Value:
+        return self._array[(*_indices(place), 0)]
+
+    def __setitem__(self, place: Place, vector: Number) -> None:
+        self._array[(*_indices(place), 0)] = vector
+
+
+def constant(table: np.ndarray) -> Array:
+    """A table that is compiled into the kernel."""
+    context, builder, _ = tracing.get()
+    return Array.of(typeof(table), context.make_constant_array(builder, typeof(table), table))

@@ -1,0 +1,85 @@
+"""Trace a function into a compiled kernel, with the loops and branches that it takes as it runs."""
+
+import types
+from collections.abc import Callable, Iterator
+from typing import Any
+
+import numba
+from llvmlite import ir
+from numba.core import cgutils
+from numba.extending import intrinsic
+
+from napari_texture_enhance.runtime.jit import finite_kernel, widen_vectors
+from napari_texture_enhance.runtime.simd.arrays import Array
+from napari_texture_enhance.runtime.simd.values import (
+    Trace,
+    Value,
+    as_integer,
+    call,
+    repeated,
+    tracing,
+)
+
+
+def loop(start: Value | int, stop: Value | int, step: int = 1) -> Iterator[Value]:
+    """As `range`, with a positive step. It cannot be left by `break` or `return`."""
+    builder = tracing.get().builder
+    with cgutils.for_range_slice(builder, *map(as_integer, (start, stop, step))) as (index, _):
+        yield Value(index)
+        body = builder.block
+    # LLVM would unroll it, which takes long to compile and slows short loops down.
+    module = builder.module
+    hints = ir.MDValue(module, [], str(len(module.metadata)))
+    hints.operands = hints, module.add_metadata(["llvm.loop.unroll.disable"])
+    body.terminator.set_metadata("llvm.loop", hints)
+
+
+def when(condition: Value) -> Any:
+    """`with when(y > 0):` is an `if` that compares integers."""
+    return tracing.get().builder.if_then(condition.code)
+
+
+def _placeholder(kind: Any, code: Any) -> Array | Value | None:
+    context, builder, _ = tracing.get()
+    if isinstance(kind, numba.types.Array):
+        return Array.of(kind, code)
+    if isinstance(kind, numba.types.Float):
+        return repeated(context.cast(builder, code, kind, numba.float32))
+    return None if kind == numba.none else Value(context.cast(builder, code, kind, numba.int64))
+
+
+def _call_traced(*arguments: Any) -> None:
+    traced(arguments)  # type: ignore[name-defined]  # noqa: F821
+
+
+def vector_kernel(function: Callable[..., None]) -> Callable[..., None]:
+    """Compile it at its first call, and cache it on disk like any kernel.
+
+    Call it with arrays, integers, floats (which arrive as vectors) and `None`.
+    """
+
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        widen_vectors(builder.function)
+        token = tracing.set(trace := Trace(context, builder, []))
+        try:
+            codes = cgutils.unpack_tuple(builder, arguments[0])
+            function(*map(_placeholder, signature.args[0], codes))
+            for memory in trace.allocated:
+                call("free", ir.VoidType(), memory)
+        finally:
+            tracing.reset(token)
+        return context.get_dummy_value()
+
+    def typed(typing_context: Any, arguments: Any) -> Any:
+        return numba.none(arguments), generate
+
+    # Numba's cache goes by a function's name and file, so the stand-in takes those of the real one.
+    own = function.__code__
+    code = _call_traced.__code__.replace(
+        co_name=own.co_name,
+        co_qualname=own.co_qualname,
+        co_filename=own.co_filename,
+        co_firstlineno=own.co_firstlineno,
+    )
+    names = {"__name__": function.__module__, "traced": intrinsic(typed)}
+    return finite_kernel(types.FunctionType(code, names))
