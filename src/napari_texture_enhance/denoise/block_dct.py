@@ -10,16 +10,17 @@ import numpy as np
 
 from napari_texture_enhance.denoise.lines import mirror_ends
 from napari_texture_enhance.denoise.resampling import CELL
-from napari_texture_enhance.runtime.simd.arrays import Array, Registers
+from napari_texture_enhance.runtime.simd.arrays import Registers, TracedArray
 from napari_texture_enhance.runtime.simd.kernels import loop
 from napari_texture_enhance.runtime.simd.values import (
     LANES,
-    Value,
+    Traced,
     deinterleave,
     interleave,
     maximum,
     minimum,
     shuffle,
+    total,
 )
 
 BLOCK = 2 * CELL
@@ -29,12 +30,11 @@ DCT = (_COSINES / np.linalg.norm(_COSINES, axis=1, keepdims=True)).astype(np.flo
 """The orthonormal DCT-II: one row for each frequency."""
 
 
-def _dot(weights: np.ndarray, values: Sequence[Value]) -> Value:
-    first, *others = (weight * value for weight, value in zip(weights, values, strict=True))
-    return sum(others, first)
+def _dot(weights: np.ndarray, values: Sequence[Traced]) -> Traced:
+    return total(weight * value for weight, value in zip(weights, values, strict=True))
 
 
-def dct(values: Sequence[Value], matrix: np.ndarray = DCT) -> list[Value]:
+def dct(values: Sequence[Traced], matrix: np.ndarray = DCT) -> list[Traced]:
     """`matrix @ values`. Even frequencies see the sums of mirrored pixels, odd ones differences."""
     if not (half := len(values) // 2):
         return [_dot(matrix[0], values)]
@@ -45,7 +45,7 @@ def dct(values: Sequence[Value], matrix: np.ndarray = DCT) -> list[Value]:
     return [own for pair in zip(even, odd, strict=True) for own in pair]
 
 
-def inverse_dct(coefficients: Sequence[Value], matrix: np.ndarray = DCT) -> list[Value]:
+def inverse_dct(coefficients: Sequence[Traced], matrix: np.ndarray = DCT) -> list[Traced]:
     if not (half := len(coefficients) // 2):
         return [_dot(matrix[0], coefficients)]
     even = inverse_dct(coefficients[::2], matrix[::2, :half])
@@ -54,7 +54,7 @@ def inverse_dct(coefficients: Sequence[Value], matrix: np.ndarray = DCT) -> list
     return [a + b for a, b in pairs] + [a - b for a, b in reversed(pairs)]
 
 
-def transform_down(plane: Array, top: Value, lines: Array) -> None:
+def transform_down(plane: TracedArray, top: Traced, lines: TracedArray) -> None:
     """`lines[v]` becomes frequency v of the rows from `top` on. The plane's edges are mirrored."""
     height, width = plane.shape
     rows = [minimum(maximum(top + k, -1 - top - k), 2 * height - 1 - top - k) for k in range(BLOCK)]
@@ -65,7 +65,7 @@ def transform_down(plane: Array, top: Value, lines: Array) -> None:
         mirror_ends(lines, line, width, repeat_edge=True)
 
 
-def transform_across(lines: Array, v: Value, left: Value) -> list[Value]:
+def transform_across(lines: TracedArray, v: Traced, left: Traced) -> list[Traced]:
     """The coefficients in row v of the blocks that start at `left` and each cell after it."""
     own = deinterleave(lines.vectors((v, left), CELL))
     after = [lines[v, left + CELL * LANES + k] for k in range(CELL)]
@@ -73,7 +73,7 @@ def transform_across(lines: Array, v: Value, left: Value) -> list[Value]:
     return dct(own + next_cell)
 
 
-def overlap_across(pixels: Sequence[Value], carried: Registers, row: Value | int) -> list[Value]:
+def overlap_across(pixels: Sequence[Traced], carried: Registers, row: Traced | int) -> list[Traced]:
     """Add one row of each block to those that it overlaps, giving `CELL` consecutive vectors.
 
     The last block's right half is `carried` over to the next call for that `row`.

@@ -13,10 +13,10 @@ import numpy as np
 from napari_texture_enhance.denoise.resampling import expand, reduce
 from napari_texture_enhance.runtime.bands import in_bands, in_shares
 from napari_texture_enhance.runtime.jit import strict_kernel
-from napari_texture_enhance.runtime.simd.arrays import Array
+from napari_texture_enhance.runtime.simd.arrays import TracedArray
 from napari_texture_enhance.runtime.simd.buffers import aligned
 from napari_texture_enhance.runtime.simd.kernels import loop, vector_kernel
-from napari_texture_enhance.runtime.simd.values import LANES, Value, minimum
+from napari_texture_enhance.runtime.simd.values import LANES, Traced, minimum
 
 _STRONG = 4.0  # In standard deviations.
 _LARGEST = 1e12  # In units of the noise. The squares of much larger values would overflow.
@@ -54,7 +54,8 @@ def from_components(components: Sequence[np.ndarray]) -> np.ndarray:
     if len(components) == 1:
         return components[0]
     colours = np.empty((*components[0].shape, 3), np.float32)
-    _recombine(*(own.ravel() for own in components), colours.ravel())
+    mean, first, second = (own.ravel() for own in components)
+    _recombine(mean, first, second, colours.ravel())
     return colours
 
 
@@ -69,7 +70,7 @@ def put_back_half(plane: np.ndarray, half: np.ndarray, deviation: float) -> None
 
 
 @vector_kernel
-def _keep_strong(detail: Array, threshold: Value, first: Value, last: Value) -> None:
+def _keep_strong(detail: TracedArray, threshold: Traced, first: Traced, last: Traced) -> None:
     for y in loop(first, last):
         for x in loop(0, detail.shape[1], LANES):
             odds = minimum(abs(detail[y, x]) / threshold + 1e-3, 1e3) ** 4

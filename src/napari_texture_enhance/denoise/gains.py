@@ -18,11 +18,16 @@ from napari_texture_enhance.denoise.block_dct import (
 )
 from napari_texture_enhance.denoise.lines import prefetch_cells
 from napari_texture_enhance.denoise.resampling import CELL
-from napari_texture_enhance.runtime.simd.arrays import Array, Registers, constant, line_buffers
+from napari_texture_enhance.runtime.simd.arrays import (
+    Registers,
+    TracedArray,
+    constant,
+    line_buffers,
+)
 from napari_texture_enhance.runtime.simd.kernels import loop, vector_kernel, when
 from napari_texture_enhance.runtime.simd.values import (
     LANES,
-    Value,
+    Traced,
     maximum,
     minimum,
     sqrt,
@@ -50,7 +55,7 @@ SQUARES = BLOCK // 2
 _OPEN_ROWS = BLOCK + CELL  # The rows of pixels to which blocks may still add.
 
 
-def _block_noise(noise: Array, v: Value, variances: Sequence[Value]) -> list[Value]:
+def _block_noise(noise: TracedArray, v: Traced, variances: Sequence[Traced]) -> list[Traced]:
     """Of each coefficient in row v. `noise` holds the spectrum and the stripes."""
     return [
         variances[u // 2] * noise.single(0, v, u) + noise.single(1, v, u) + _TINY
@@ -58,28 +63,28 @@ def _block_noise(noise: Array, v: Value, variances: Sequence[Value]) -> list[Val
     ]
 
 
-def _energies(coefficients: Sequence[Value], noise: Sequence[Value], v: Value) -> list[Value]:
+def _energies(coefficients: Sequence[Traced], noise: Sequence[Traced], v: Traced) -> list[Traced]:
     mean, *others = (minimum(c**2 / n, _HUGE) for c, n in zip(coefficients, noise, strict=True))
     return [where(v > 0, mean, 0), *others]
 
 
-def _height(row: Value, column: Value | int) -> Value:
+def _height(row: Traced, column: Traced | int) -> Traced:
     """How high a square's frequencies are, from 0 to `SQUARES - 1`."""
     return maximum(row, column)
 
 
-def _octave(row: Value, column: Value | int) -> Value:
+def _octave(row: Traced, column: Traced | int) -> Traced:
     return maximum(OCTAVES - 1 - _height(row, column), 0)
 
 
 @vector_kernel
 def analyse(
-    noisy: Array,
-    variance: Array,
-    noise: Array,
-    squares: Array,
-    first: Value,
-    last: Value,
+    noisy: TracedArray,
+    variance: TracedArray,
+    noise: TracedArray,
+    squares: TracedArray,
+    first: Traced,
+    last: Traced,
 ) -> None:
     """Each block's mean energy in each square of frequencies."""
     lines, sums = line_buffers(BLOCK, noisy.shape[1]), Registers(SQUARES)
@@ -100,7 +105,7 @@ def analyse(
                     squares[i, j, row, column] = minimum(mean, _LOUDEST)
 
 
-class _Blocks:
+class _BlockGroup:
     """`LANES` blocks on their way through one pass."""
 
     def __init__(self, is_first: bool) -> None:
@@ -110,16 +115,16 @@ class _Blocks:
 
     def read_maps(
         self,
-        variance: Array,
-        surrounding: Array,
-        ceiling: Value,
-        row: Value,
-        column: Value,
-        step: Value,
+        variance: TracedArray,
+        surrounding: TracedArray,
+        ceiling: Traced,
+        row: Traced,
+        column: Traced,
+        step: Traced,
     ) -> None:
         """With a `step` of 1, for the blocks halfway to the next ones."""
 
-        def read(maps: Array, *which: Value) -> Value:
+        def read(maps: TracedArray, *which: Traced) -> Traced:
             if self._is_first:
                 return maps[(*which, row, column)]
             corners = itertools.product((row, row + step), (column, column + step))
@@ -141,7 +146,9 @@ class _Blocks:
             self._around[i, j] = around / excess
             self._variance[i, j] = octaves[_octave(i, j)] * excess
 
-    def transform(self, noisy: Array, pilot: Array, noise: Array, left: Value) -> None:
+    def transform(
+        self, noisy: TracedArray, pilot: TracedArray, noise: TracedArray, left: Traced
+    ) -> None:
         """Also sum the energy at the nearest three frequencies across. An end counts twice."""
         for v in loop(0, BLOCK):
             guide = transform_across(noisy, v, left)
@@ -155,7 +162,7 @@ class _Blocks:
             for u in range(BLOCK):
                 self._nearest[v, u] = energies[u] + energies[u + 1] + energies[u + 2]
 
-    def shrink(self) -> Value:
+    def shrink(self) -> Traced:
         """Apply the gains, and invert each row. Gives the blocks' weights."""
         passed, scales = Registers(1), constant(_NEAREST_SCALE)
         passed.fill(0)
@@ -181,12 +188,12 @@ class _Blocks:
 
     def add_up(
         self,
-        weight: Value,
+        weight: Traced,
         carried: Registers,
-        top: Value,
-        left: Value,
-        total: Array,
-        weights: Array,
+        top: Traced,
+        left: Traced,
+        total: TracedArray,
+        weights: TracedArray,
     ) -> None:
         """Add the pixels, weighted by block and by their place in it, to the open rows."""
         across, columns = [weight * own for own in self.window], Registers(BLOCK + 1, CELL)
@@ -205,21 +212,21 @@ class _Blocks:
 
 @vector_kernel
 def synthesise(
-    noisy: Array,
-    pilot: Array | None,
-    variance: Array,
-    noise: Array,
-    ceiling: Value,
-    surrounding: Array,
-    out: Array,
-    first: Value,
-    last: Value,
+    noisy: TracedArray,
+    pilot: TracedArray | None,
+    variance: TracedArray,
+    noise: TracedArray,
+    ceiling: Traced,
+    surrounding: TracedArray,
+    out: TracedArray,
+    first: Traced,
+    last: Traced,
 ) -> None:
     """The weighted mean of the shrunk blocks in these rows of cells. At first there is no pilot."""
     noisy_lines, pilot_lines, total, weights = (
         line_buffers(count, noisy.shape[1]) for count in (BLOCK, BLOCK, _OPEN_ROWS, _OPEN_ROWS)
     )
-    blocks, carried = _Blocks(pilot is None), Registers(BLOCK + 1, CELL)
+    blocks, carried = _BlockGroup(pilot is None), Registers(BLOCK + 1, CELL)
     rows, columns = variance.shape[1:]
     for row in loop(maximum(first - 1, 0), last + 1):
         for step in loop(0, minimum(rows - row, 1 if pilot is None else 2)):

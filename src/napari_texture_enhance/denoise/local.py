@@ -14,9 +14,9 @@ from napari_texture_enhance.denoise.model import NoiseModel
 from napari_texture_enhance.denoise.resampling import CELL, Filter, cell_means
 from napari_texture_enhance.denoise.responses import mask_variance
 from napari_texture_enhance.runtime.bands import in_shares
-from napari_texture_enhance.runtime.simd.arrays import Array, line_buffers
+from napari_texture_enhance.runtime.simd.arrays import TracedArray, line_buffers
 from napari_texture_enhance.runtime.simd.kernels import loop, vector_kernel, when
-from napari_texture_enhance.runtime.simd.values import LANES, Value, where
+from napari_texture_enhance.runtime.simd.values import LANES, Traced, where
 
 _nearby_cells = Filter((1, 3, 4, 4, 4, 3, 1))
 _MARGIN = 1.5  # A reading must fall this far below the model before it is more than chance.
@@ -27,7 +27,7 @@ _QUIET_SHARES = np.linspace(0.15, 0.45, 7)
 
 
 @vector_kernel
-def _cell_energies(plane: Array, out: Array, first: Value, last: Value) -> None:
+def _cell_energies(plane: TracedArray, out: TracedArray, first: Traced, last: Traced) -> None:
     lines, sums = line_buffers(KEPT_ROWS + 1, plane.shape[1]), KEPT_ROWS
     for y in loop(CELL * first - 2, CELL * last):
         keep_row(plane, y + 1, lines)

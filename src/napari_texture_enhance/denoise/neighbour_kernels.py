@@ -4,11 +4,11 @@ import numpy as np
 
 from napari_texture_enhance.denoise.lines import cell_sums, mirror_ends
 from napari_texture_enhance.denoise.resampling import CELL
-from napari_texture_enhance.runtime.simd.arrays import Array, Registers, line_buffers
+from napari_texture_enhance.runtime.simd.arrays import Registers, TracedArray, line_buffers
 from napari_texture_enhance.runtime.simd.kernels import loop, vector_kernel
 from napari_texture_enhance.runtime.simd.values import (
     LANES,
-    Value,
+    Traced,
     deinterleave,
     maximum,
     minimum,
@@ -20,24 +20,26 @@ _SHARED_NOISE = 0.8  # A neighbour that differs less shares the plane's noise, a
 _MOST_MISMATCH = 1e3
 
 
-def _squares(planes: Array, own: Value, other: Value, y: Value, x: Value) -> Value:
+def _squares(planes: TracedArray, own: Traced, other: Traced, y: Traced, x: Traced) -> Traced:
     planes.prefetch(other, y + CELL, x)
     return (planes[own, y, x] - planes[other, y, x]) ** 2
 
 
-def _mismatch(square: Value, variances: Array, own: Value, other: Value, *cell: Value) -> Value:
+def _mismatch(
+    square: Traced, variances: TracedArray, own: Traced, other: Traced, *cell: Traced
+) -> Traced:
     return minimum(square / (variances[(own, *cell)] + variances[(other, *cell)]), _MOST_MISMATCH)
 
 
 @vector_kernel
 def peak_mismatch(
-    planes: Array,
-    variances: Array,
-    slots: Array,
-    unit: Value,
-    out: Array,
-    first: Value,
-    last: Value,
+    planes: TracedArray,
+    variances: TracedArray,
+    slots: TracedArray,
+    unit: Traced,
+    out: TracedArray,
+    first: Traced,
+    last: Traced,
 ) -> None:
     """The fourth power of the largest mismatch in each cell, which here is 2 x 2 samples."""
     lines, own = line_buffers(1, planes.shape[2]), slots[0]
@@ -55,13 +57,13 @@ def peak_mismatch(
 
 @vector_kernel
 def mean_mismatch(
-    planes: Array,
-    variances: Array,
-    slots: Array,
-    unit: Value,
-    out: Array,
-    first: Value,
-    last: Value,
+    planes: TracedArray,
+    variances: TracedArray,
+    slots: TracedArray,
+    unit: Traced,
+    out: TracedArray,
+    first: Traced,
+    last: Traced,
 ) -> None:
     lines, own = line_buffers(1, planes.shape[2]), slots[0]
     for row in loop(first, last):
@@ -78,21 +80,21 @@ def mean_mismatch(
 
 @vector_kernel
 def weigh(
-    nearby: Array,
-    surrounding: Array,
-    coarser: Array,
-    of_nearby: Value,
-    of_surrounding: Value,
-    of_coarser: Value,
-    variances: Array,
-    known: Array,
-    slots: Array,
-    far: Array,
-    weights: Array,
-    own: Array,
-    remaining: Array,
-    first: Value,
-    last: Value,
+    nearby: TracedArray,
+    surrounding: TracedArray,
+    coarser: TracedArray,
+    of_nearby: Traced,
+    of_surrounding: Traced,
+    of_coarser: Traced,
+    variances: TracedArray,
+    known: TracedArray,
+    slots: TracedArray,
+    far: TracedArray,
+    weights: TracedArray,
+    own: TracedArray,
+    remaining: TracedArray,
+    first: Traced,
+    last: Traced,
 ) -> None:
     """Turn the peak mismatches in `weights` into weights. With the plane's `own` they sum to 1."""
     sums = Registers(2)
@@ -120,13 +122,13 @@ def weigh(
 
 @vector_kernel
 def add_weighted(
-    bands: Array,
-    slots: Array,
-    own: Array,
-    weights: Array,
-    out: Array,
-    first: Value,
-    last: Value,
+    bands: TracedArray,
+    slots: TracedArray,
+    own: TracedArray,
+    weights: TracedArray,
+    out: TracedArray,
+    first: Traced,
+    last: Traced,
 ) -> None:
     """`out += weight * band` for each slot, with the cells' weights interpolated to the pixels."""
     lines, sums = line_buffers(slots.shape[0], own.shape[1]), Registers(CELL)
@@ -148,10 +150,10 @@ def add_weighted(
             for part, vector in enumerate(out.vectors((y, CELL * cell), CELL)):
                 sums[part] = vector
             for k in loop(0, slots.shape[0]):
-                cells = lines.vectors((k, cell - 1), 2)
+                near, far = lines.vectors((k, cell - 1), 2)
                 for part, band in enumerate(bands.vectors((slots[k], y, CELL * cell), CELL)):
                     bands.prefetch(slots[k], y, CELL * (cell + 2 * LANES) + part * LANES)
-                    left, right = (shuffle(*cells, before[part] + step) for step in (0, 1))
+                    left, right = (shuffle(near, far, before[part] + step) for step in (0, 1))
                     across = (rests[part] + 0.5) / CELL
                     sums[part] += (left + across * (right - left)) * band
             out.put((y, CELL * cell), [sums[part] for part in range(CELL)])

@@ -86,9 +86,9 @@ class PlaneFilter:
         """The first step."""
         with self._memory.in_use():
             planes, brightness, missing = self._components(pixels)
-            maps, variances = [brightness, None if missing is None else cell_means(~missing)], {}
+            covered, variances = None if missing is None else cell_means(~missing), {}
             for k, pyramids in self._pyramids.items():
-                model, plane, (level, known) = self._models[k], planes[k], maps
+                model, plane, level, known = self._models[k], planes[k], brightness, covered
                 if model.halved:
                     plane, level = reduce(plane), halve_cells(brightness)
                     known = None if known is None else halve_cells(known)

@@ -16,10 +16,18 @@ from napari_texture_enhance.denoise.resampling import (
     smooth,
 )
 from napari_texture_enhance.runtime.bands import in_shares
-from napari_texture_enhance.runtime.simd.arrays import Array, line_buffers
+from napari_texture_enhance.runtime.simd.arrays import TracedArray, line_buffers
 from napari_texture_enhance.runtime.simd.buffers import aligned
 from napari_texture_enhance.runtime.simd.kernels import loop, vector_kernel, when
-from napari_texture_enhance.runtime.simd.values import LANES, Value, maximum, minimum, sqrt, where
+from napari_texture_enhance.runtime.simd.values import (
+    LANES,
+    Traced,
+    maximum,
+    minimum,
+    sqrt,
+    total,
+    where,
+)
 
 _FILL_LEVELS = 5
 _COARSER_WEIGHT = 0.05  # Of the coarser guess, beside known pixels that weigh 1.
@@ -39,8 +47,8 @@ def filled(plane: np.ndarray, known: np.ndarray) -> np.ndarray:
         totals.append(smooth(halve_cells(totals[-1])))
         weights.append(smooth(halve_cells(weights[-1])))
     guess = np.zeros_like(totals[-1])
-    for total, weight in zip(totals[:0:-1], weights[:0:-1], strict=True):
-        guess = double_cells((total + _COARSER_WEIGHT * guess) / (weight + _COARSER_WEIGHT))
+    for sums, weight in zip(totals[:0:-1], weights[:0:-1], strict=True):
+        guess = double_cells((sums + _COARSER_WEIGHT * guess) / (weight + _COARSER_WEIGHT))
     return np.where(known, plane, guess)
 
 
@@ -49,8 +57,8 @@ def without_small_gaps(plane: np.ndarray) -> np.ndarray:
     missing = np.isnan(plane)
     if not missing.any():
         return plane
-    total, weight = smooth(np.where(missing, np.float32(0), plane)), smooth(~missing)
-    return np.divide(total, weight, out=plane.copy(), where=missing & (weight > _SMALL_GAP))
+    sums, weight = smooth(np.where(missing, np.float32(0), plane)), smooth(~missing)
+    return np.divide(sums, weight, out=plane.copy(), where=missing & (weight > _SMALL_GAP))
 
 
 def without_outliers(
@@ -80,12 +88,12 @@ def count_outliers(plane: np.ndarray, model: NoiseModel) -> int:
 
 @vector_kernel
 def _replace_outliers(
-    plane: Array,
-    variance: Array,
-    gain: Array,
-    out: Array,
-    first: Value,
-    last: Value,
+    plane: TracedArray,
+    variance: TracedArray,
+    gain: TracedArray,
+    out: TracedArray,
+    first: Traced,
+    last: Traced,
 ) -> None:
     lines = line_buffers(KEPT_ROWS, plane.shape[1])
     for y in loop(first - 4, last):
@@ -98,7 +106,7 @@ def _replace_outliers(
                 out[y, x] = _repaired(kept_pixels(lines, y, x), *cells)
 
 
-def _repaired(pixel: Callable[[int, int], Value], variance: Value, gain: Value) -> Value:
+def _repaired(pixel: Callable[[int, int], Traced], variance: Traced, gain: Traced) -> Traced:
     value, deviation = pixel(0, 0), sqrt(variance)
     around = [pixel(*at) for at in itertools.product((-1, 0, 1), repeat=2) if any(at)]
     high, low = maximum(*around), minimum(*around)
@@ -109,5 +117,5 @@ def _repaired(pixel: Callable[[int, int], Value], variance: Value, gain: Value) 
     excess = maximum(value - high, low - value, 0)
     odds = minimum(excess**2 / (_OUTLYING**2 * noise + detail**2), 1e3) ** 4
     ground = where(value > near, low, high)
-    alike = sum(where(abs(other - ground) < _ALIKE * deviation, 1.0, 0.0) for other in around)
+    alike = total(where(abs(other - ground) < _ALIKE * deviation, 1.0, 0.0) for other in around)
     return where(alike < 5, value + (near - value) * odds / (odds + 1), value)

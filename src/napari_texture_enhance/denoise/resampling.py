@@ -11,12 +11,12 @@ from typing import NamedTuple
 import numpy as np
 
 from napari_texture_enhance.runtime.bands import in_shares
-from napari_texture_enhance.runtime.simd.arrays import Array, Registers, line_buffers
+from napari_texture_enhance.runtime.simd.arrays import Registers, TracedArray, line_buffers
 from napari_texture_enhance.runtime.simd.buffers import aligned
 from napari_texture_enhance.runtime.simd.kernels import loop, vector_kernel, when
 from napari_texture_enhance.runtime.simd.values import (
     LANES,
-    Value,
+    Traced,
     deinterleave,
     interleave,
     maximum,
@@ -69,7 +69,7 @@ halve_cells = Filter((1, 1), down=2)
 double_cells = Filter((1, 3, 3, 1), up=2)
 
 
-class _Plan(NamedTuple):
+class _AxisFilter(NamedTuple):
     """A filter along one axis."""
 
     sources: np.ndarray
@@ -83,7 +83,7 @@ class _Plan(NamedTuple):
 
 
 @functools.lru_cache(256)
-def _plan(own: Filter, size: int) -> _Plan:
+def _plan(own: Filter, size: int) -> _AxisFilter:
     count = -(-size * own.up // own.down) + own.extra
     # Twice the distance of each output from the first input, on the finer of the two grids.
     centres = (2 * np.arange(count) + 1 - count) * own.down + (size - 1) * own.up
@@ -94,12 +94,12 @@ def _plan(own: Filter, size: int) -> _Plan:
     sources = np.minimum(places % (2 * size), ~places % (2 * size))
     ends = np.unique(np.stack([sources, places], axis=-1)[sources != places], axis=0)
     weights = np.ascontiguousarray(weights / weights.sum(axis=1, keepdims=True), np.float32)
-    return _Plan(sources, weights, firsts, np.ascontiguousarray(ends))
+    return _AxisFilter(sources, weights, firsts, np.ascontiguousarray(ends))
 
 
 def _convolved(
-    weights: Array, row: Value | int, samples: Callable[[Value], list[Value]]
-) -> list[Value]:
+    weights: TracedArray, row: Traced | int, samples: Callable[[Traced], list[Traced]]
+) -> list[Traced]:
     """The sum over the taps of `weights[row, tap] * samples(tap)`."""
     sums = Registers(_AT_ONCE)
     sums.fill(0)
@@ -111,32 +111,32 @@ def _convolved(
 
 @vector_kernel
 def _apply(
-    stack: Array,
-    rows: Array,
-    row_weights: Array,
-    ends: Array,
-    firsts: Array,
-    weights: Array,
-    halvings: Value,
-    factor: Value,
-    adds: Value,
-    out: Array,
-    first: Value,
-    last: Value,
+    stack: TracedArray,
+    rows: TracedArray,
+    row_weights: TracedArray,
+    ends: TracedArray,
+    firsts: TracedArray,
+    weights: TracedArray,
+    halvings: Traced,
+    factor: Traced,
+    adds: Traced,
+    out: TracedArray,
+    first: Traced,
+    last: Traced,
 ) -> None:
     width, step = stack.shape[2], _AT_ONCE * LANES
     lines = line_buffers(2, maximum(width, out.shape[2]))
 
-    def down(plane: Value, y: Value, x: Value) -> list[Value]:
+    def down(plane: Traced, y: Traced, x: Traced) -> list[Traced]:
         return _convolved(
             row_weights, y, lambda tap: stack.vectors((plane, rows[y, tap], x), _AT_ONCE)
         )
 
-    def across(phase: int, x: Value) -> list[Value]:
+    def across(phase: int, x: Traced) -> list[Traced]:
         start = firsts[phase] + x
         return _convolved(weights, phase, lambda tap: lines.vectors((0, start + tap), _AT_ONCE))
 
-    def prefetch(plane: Value, y: Value, x: Value) -> None:
+    def prefetch(plane: Traced, y: Traced, x: Traced) -> None:
         """The rows that come next, while the processor is busy with this one."""
         for k in range(_AT_ONCE):
             stack.prefetch(plane, rows[y, rows.shape[1] - 1] + 1, x + k * LANES)

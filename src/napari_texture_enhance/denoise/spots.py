@@ -12,9 +12,9 @@ import numpy as np
 from napari_texture_enhance.denoise.lines import at_pixels
 from napari_texture_enhance.denoise.resampling import Filter, cell_means
 from napari_texture_enhance.runtime.bands import in_shares
-from napari_texture_enhance.runtime.simd.arrays import Array
+from napari_texture_enhance.runtime.simd.arrays import TracedArray
 from napari_texture_enhance.runtime.simd.kernels import loop, vector_kernel
-from napari_texture_enhance.runtime.simd.values import LANES, Value
+from napari_texture_enhance.runtime.simd.values import LANES, Traced
 
 _matched = Filter((1, 4, 6, 4, 1))  # A Gaussian with a standard deviation of one pixel.
 _nearby_cells = Filter((1, 2, 3, 3, 3, 3, 3, 2, 1))
@@ -34,7 +34,12 @@ def restore_spots(result: np.ndarray, noisy: np.ndarray, gain: np.ndarray) -> No
 
 @vector_kernel
 def _add_peaks(
-    peaks: Array, variance: Array, gain: Array, out: Array, first: Value, last: Value
+    peaks: TracedArray,
+    variance: TracedArray,
+    gain: TracedArray,
+    out: TracedArray,
+    first: Traced,
+    last: Traced,
 ) -> None:
     for y in loop(first, last):
         for x in loop(0, out.shape[1], LANES):

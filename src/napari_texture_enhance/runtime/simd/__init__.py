@@ -4,7 +4,7 @@ Numba vectorises simple loops by itself. The denoiser's are not simple: they cam
 slower, and took seconds to compile. So they are written with explicit vectors:
 
     @vector_kernel
-    def add_rows(plane: Array, out: Array) -> None:
+    def add_rows(plane: TracedArray, out: TracedArray) -> None:
         for x in loop(0, plane.shape[1], LANES):
             out[x] = plane[0, x] + plane[1, x]  # The 16 values from x on.
 

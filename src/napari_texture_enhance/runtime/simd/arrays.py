@@ -18,7 +18,7 @@ from napari_texture_enhance.runtime.simd.values import (
     LANES,
     VECTOR,
     Number,
-    Value,
+    Traced,
     as_integer,
     as_vector,
     call,
@@ -29,36 +29,38 @@ from napari_texture_enhance.runtime.simd.values import (
     where,
 )
 
-Place = Value | int | tuple[Value | int, ...]
+Indices = Traced | int | tuple[Traced | int, ...]
 
 
-class Array:
+class TracedArray:
     """A contiguous array. An index gives one integer, or the `LANES` floats from that place on.
 
     Past the end of a row, lanes hold anything when they are read, and are not written.
     """
 
-    def __init__(self, data: Any, shape: Sequence[Value | int], before: int | None = None) -> None:
+    def __init__(self, data: Any, shape: Sequence[Traced | int], before: int | None = None) -> None:
         """With room `before` its rows, it is the kernel's own, and whole vectors are written."""
         self._data, self._before = data, before
-        self.shape = tuple(Value(as_integer(size)) for size in shape)
+        self.shape = tuple(Traced(as_integer(size)) for size in shape)
         self._size = math.prod(self.shape[1:], start=self.shape[0])
 
     @classmethod
-    def of(cls, kind: Any, code: Any) -> "Array":
+    def of(cls, kind: Any, code: Any) -> "TracedArray":
         """From an array as Numba holds it."""
         if kind.layout != "C" or kind.dtype.name not in ("float32", "int64"):
             raise TypeError(f"A vector kernel takes contiguous float32 or int64, not {kind}.")
         context, builder, _ = tracing.get()
         parts = context.make_array(kind)(context, builder, code)
-        return cls(parts.data, [Value(size) for size in cgutils.unpack_tuple(builder, parts.shape)])
+        return cls(
+            parts.data, [Traced(size) for size in cgutils.unpack_tuple(builder, parts.shape)]
+        )
 
-    def __getitem__(self, place: Place) -> Value:
+    def __getitem__(self, place: Indices) -> Traced:
         if self._data.type.pointee == FLOAT:
             return self.vectors(place, 1)[0]
-        return Value(tracing.get().builder.load(self._address(self._offset(place))))
+        return Traced(tracing.get().builder.load(self._address(self._offset(place))))
 
-    def vectors(self, place: Place, count: int) -> list[Value]:
+    def vectors(self, place: Indices, count: int) -> list[Traced]:
         """So many consecutive vectors."""
         builder = tracing.get().builder
         address = self._address(offset := self._offset(place, count))
@@ -71,13 +73,13 @@ class Array:
             address = builder.load(chosen)
         first = builder.bitcast(address, VECTOR.as_pointer())
         return [
-            Value(builder.load(builder.gep(first, [INTEGER(k)]), align=4)) for k in range(count)
+            Traced(builder.load(builder.gep(first, [INTEGER(k)]), align=4)) for k in range(count)
         ]
 
-    def __setitem__(self, place: Place, vector: Number) -> None:
+    def __setitem__(self, place: Indices, vector: Number) -> None:
         self.put(place, [vector])
 
-    def put(self, place: Place, vectors: Sequence[Number]) -> None:
+    def put(self, place: Indices, vectors: Sequence[Number]) -> None:
         """Write consecutive vectors."""
         builder = tracing.get().builder
         address = self._address(self._offset(place, len(vectors)))
@@ -97,25 +99,25 @@ class Array:
                 store(spare := _on_stack(len(vectors)))
                 _copy(spare, address, left)
 
-    def prefetch(self, *place: Value | int) -> None:
+    def prefetch(self, *place: Traced | int) -> None:
         """Start to load this place into the cache. It may lie outside the array."""
         address, word = self._address(self._flat(_indices(place))), ir.IntType(32)
         to_read, into_level_2, as_data = word(0), word(2), word(1)
         call("llvm.prefetch.p0", ir.VoidType(), address, to_read, into_level_2, as_data)
 
-    def single(self, *place: Value | int) -> Value:
+    def single(self, *place: Traced | int) -> Traced:
         """The one float at this place, in every lane."""
         return repeated(tracing.get().builder.load(self._address(self._offset(place))))
 
-    def copy_single(self, source: Place, target: Place) -> None:
+    def copy_single(self, source: Indices, target: Indices) -> None:
         builder = tracing.get().builder
         value = builder.load(self._address(self._offset(source)))
         builder.store(value, self._address(self._offset(target)))
 
-    def _address(self, offset: Value) -> Any:
+    def _address(self, offset: Traced) -> Any:
         return tracing.get().builder.gep(self._data, [offset.code])
 
-    def _offset(self, place: Place, vectors: int = 0) -> Value:
+    def _offset(self, place: Indices, vectors: int = 0) -> Traced:
         *leading, x = _indices(place)
         x += self._before or 0
         if tracing.get().context.enable_boundscheck:
@@ -126,18 +128,18 @@ class Array:
                     cgutils.do_boundscheck(*tracing.get()[:2], own.code, size.code)
         return self._flat([*leading, x])
 
-    def _flat(self, indices: list[Value]) -> Value:
+    def _flat(self, indices: list[Traced]) -> Traced:
         offset = indices[0]
         for index, size in zip(indices[1:], self.shape[1:], strict=True):
             offset = offset * size + index
         return offset
 
 
-def _indices(place: Place) -> list[Value]:
-    return [Value(as_integer(k)) for k in (place if isinstance(place, tuple) else [place])]
+def _indices(place: Indices) -> list[Traced]:
+    return [Traced(as_integer(k)) for k in (place if isinstance(place, tuple) else [place])]
 
 
-def _copy(source: Any, target: Any, count: Value) -> None:
+def _copy(source: Any, target: Any, count: Traced) -> None:
     cgutils.raw_memcpy(tracing.get().builder, target, source, maximum(count, 0).code, 4)
 
 
@@ -147,7 +149,7 @@ def _on_stack(vectors: int) -> Any:
         return builder.bitcast(builder.alloca(ir.ArrayType(VECTOR, vectors)), FLOAT.as_pointer())
 
 
-def line_buffers(count: Value | int, width: Value) -> Array:
+def line_buffers(count: Traced | int, width: Traced) -> TracedArray:
     """Rows of zeros to work in, with room for two vectors before each and nine after it.
 
     Make them outside all loops.
@@ -160,9 +162,9 @@ def line_buffers(count: Value | int, width: Value) -> Array:
         context.call_conv.return_user_exc(builder, MemoryError, ())
     allocated.append(memory)
     skip = (LANES - 1) - (
-        Value(builder.ptrtoint(memory, INTEGER)) // 4 - 1
+        Traced(builder.ptrtoint(memory, INTEGER)) // 4 - 1
     ) % LANES  # To a cache line.
-    return Array(builder.gep(memory, [skip.code]), (count, vectors * LANES), 2 * LANES)
+    return TracedArray(builder.gep(memory, [skip.code]), (count, vectors * LANES), 2 * LANES)
 
 
 class Registers:
@@ -170,20 +172,20 @@ class Registers:
 
     def __init__(self, *shape: int) -> None:
         self._shape = shape
-        self._array = Array(_on_stack(math.prod(shape)), (*shape, LANES), 0)
+        self._array = TracedArray(_on_stack(math.prod(shape)), (*shape, LANES), 0)
 
     def fill(self, vector: Number) -> None:
         for place in np.ndindex(self._shape):
             self[place] = vector
 
-    def __getitem__(self, place: Place) -> Value:
+    def __getitem__(self, place: Indices) -> Traced:
         return self._array[(*_indices(place), 0)]
 
-    def __setitem__(self, place: Place, vector: Number) -> None:
+    def __setitem__(self, place: Indices, vector: Number) -> None:
         self._array[(*_indices(place), 0)] = vector
 
 
-def constant(table: np.ndarray) -> Array:
+def constant(table: np.ndarray) -> TracedArray:
     """A table that is compiled into the kernel."""
     context, builder, _ = tracing.get()
-    return Array.of(typeof(table), context.make_constant_array(builder, typeof(table), table))
+    return TracedArray.of(typeof(table), context.make_constant_array(builder, typeof(table), table))

@@ -1,4 +1,4 @@
-"""Trace a function into a compiled kernel, with the loops and branches that it takes as it runs."""
+"""Trace a function into a compiled kernel, with the loops and branches that it takes when run."""
 
 import types
 from collections.abc import Callable, Iterator
@@ -10,10 +10,10 @@ from numba.core import cgutils
 from numba.extending import intrinsic
 
 from napari_texture_enhance.runtime.jit import finite_kernel, widen_vectors
-from napari_texture_enhance.runtime.simd.arrays import Array
+from napari_texture_enhance.runtime.simd.arrays import TracedArray
 from napari_texture_enhance.runtime.simd.values import (
-    Trace,
-    Value,
+    Traced,
+    Tracing,
     as_integer,
     call,
     repeated,
@@ -21,11 +21,11 @@ from napari_texture_enhance.runtime.simd.values import (
 )
 
 
-def loop(start: Value | int, stop: Value | int, step: int = 1) -> Iterator[Value]:
+def loop(start: Traced | int, stop: Traced | int, step: int = 1) -> Iterator[Traced]:
     """As `range`, with a positive step. It cannot be left by `break` or `return`."""
     builder = tracing.get().builder
     with cgutils.for_range_slice(builder, *map(as_integer, (start, stop, step))) as (index, _):
-        yield Value(index)
+        yield Traced(index)
         body = builder.block
     # LLVM would unroll it, which takes long to compile and slows short loops down.
     module = builder.module
@@ -34,18 +34,18 @@ def loop(start: Value | int, stop: Value | int, step: int = 1) -> Iterator[Value
     body.terminator.set_metadata("llvm.loop", hints)
 
 
-def when(condition: Value) -> Any:
+def when(condition: Traced) -> Any:
     """`with when(y > 0):` is an `if` that compares integers."""
     return tracing.get().builder.if_then(condition.code)
 
 
-def _placeholder(kind: Any, code: Any) -> Array | Value | None:
+def _placeholder(kind: Any, code: Any) -> TracedArray | Traced | None:
     context, builder, _ = tracing.get()
     if isinstance(kind, numba.types.Array):
-        return Array.of(kind, code)
+        return TracedArray.of(kind, code)
     if isinstance(kind, numba.types.Float):
         return repeated(context.cast(builder, code, kind, numba.float32))
-    return None if kind == numba.none else Value(context.cast(builder, code, kind, numba.int64))
+    return None if kind == numba.none else Traced(context.cast(builder, code, kind, numba.int64))
 
 
 def _call_traced(*arguments: Any) -> None:
@@ -60,7 +60,7 @@ def vector_kernel(function: Callable[..., None]) -> Callable[..., None]:
 
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
         widen_vectors(builder.function)
-        token = tracing.set(trace := Trace(context, builder, []))
+        token = tracing.set(trace := Tracing(context, builder, []))
         try:
             codes = cgutils.unpack_tuple(builder, arguments[0])
             function(*map(_placeholder, signature.args[0], codes))

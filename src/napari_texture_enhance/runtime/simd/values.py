@@ -1,6 +1,7 @@
 """The placeholders for a traced kernel's numbers, and the arithmetic on them."""
 
-from collections.abc import Callable, Sequence
+import functools
+from collections.abc import Callable, Iterable, Sequence
 from contextvars import ContextVar
 from typing import Any, NamedTuple
 
@@ -16,7 +17,7 @@ VECTOR = ir.VectorType(FLOAT, LANES)
 _FLAGS = sorted(FAST_MATH)
 
 
-class Trace(NamedTuple):
+class Tracing(NamedTuple):
     """Numba's handles on the function that is being compiled."""
 
     context: Any
@@ -25,31 +26,31 @@ class Trace(NamedTuple):
     """What the kernel frees at its end."""
 
 
-tracing: ContextVar[Trace] = ContextVar("tracing")
+tracing: ContextVar[Tracing] = ContextVar("tracing")
 
 
-def _arithmetic(of_integers: str, of_vectors: str, swap: bool = False) -> Callable[..., "Value"]:
-    def operator(own: "Value", other: "Number") -> "Value":
+def _arithmetic(of_integers: str, of_vectors: str, swap: bool = False) -> Callable[..., "Traced"]:
+    def operator(own: "Traced", other: "Number") -> "Traced":
         builder = tracing.get().builder
         first, second = _alike(other, own) if swap else _alike(own, other)
         if first.type == INTEGER:
-            return Value(getattr(builder, of_integers)(first, second))
-        return Value(getattr(builder, of_vectors)(first, second, flags=_FLAGS))
+            return Traced(getattr(builder, of_integers)(first, second))
+        return Traced(getattr(builder, of_vectors)(first, second, flags=_FLAGS))
 
     return operator
 
 
-def _comparison(symbol: str) -> Callable[..., "Value"]:
-    def operator(own: "Value", other: "Number") -> "Value":
+def _comparison(symbol: str) -> Callable[..., "Traced"]:
+    def operator(own: "Traced", other: "Number") -> "Traced":
         builder = tracing.get().builder
         first, second = _alike(own, other)
         compare = builder.icmp_signed if first.type == INTEGER else builder.fcmp_ordered
-        return Value(compare(symbol, first, second))
+        return Traced(compare(symbol, first, second))
 
     return operator
 
 
-class Value:
+class Traced:
     """One integer, a vector of `LANES` floats, or the outcome of comparing two of either.
 
     `//` and `%` are for integers that are not negative, and `/` is for vectors.
@@ -67,30 +68,30 @@ class Value:
     __floordiv__, __mod__ = _arithmetic("udiv", ""), _arithmetic("urem", "")
     __lt__, __le__, __gt__, __ge__ = map(_comparison, ("<", "<=", ">", ">="))
 
-    def __pow__(self, power: int) -> "Value":
+    def __pow__(self, power: int) -> "Traced":
         if power == 1:
             return self
         root = self ** (power // 2)
         return root * root * self if power % 2 else root * root
 
-    def __abs__(self) -> "Value":
-        return Value(call(f"llvm.fabs.v{LANES}f32", VECTOR, self.code))
+    def __abs__(self) -> "Traced":
+        return Traced(call(f"llvm.fabs.v{LANES}f32", VECTOR, self.code))
 
     def __bool__(self) -> bool:
         raise TypeError("This is known only when the kernel runs. Use `when` or `where`.")
 
 
-Number = Value | float | np.ndarray
+Number = Traced | float | np.ndarray
 """An array gives each lane its own constant."""
 
 
-def as_integer(number: Value | int) -> Any:
-    return number.code if isinstance(number, Value) else INTEGER(int(number))
+def as_integer(number: Traced | int) -> Any:
+    return number.code if isinstance(number, Traced) else INTEGER(int(number))
 
 
 def as_vector(number: Number) -> Any:
     """The code for a vector. A single number fills all lanes."""
-    if not isinstance(number, Value):
+    if not isinstance(number, Traced):
         return VECTOR([FLOAT(own) for own in np.broadcast_to(number, LANES).tolist()])
     if number.code.type == VECTOR:
         return number.code
@@ -99,17 +100,17 @@ def as_vector(number: Number) -> Any:
 
 def _alike(*numbers: Number) -> list[Any]:
     are_whole = (
-        own.code.type == INTEGER if isinstance(own, Value) else isinstance(own, int)
+        own.code.type == INTEGER if isinstance(own, Traced) else isinstance(own, int)
         for own in numbers
     )
     convert: Callable[..., Any] = as_integer if all(are_whole) else as_vector
     return [convert(own) for own in numbers]
 
 
-def repeated(code: Any) -> Value:
+def repeated(code: Any) -> Traced:
     """A vector with this float in every lane."""
     first = tracing.get().builder.insert_element(VECTOR(None), code, INTEGER(0))
-    return shuffle(Value(first), Value(first), [0] * LANES)
+    return shuffle(Traced(first), Traced(first), [0] * LANES)
 
 
 def call(name: str, result: Any, *arguments: Any) -> Any:
@@ -121,34 +122,38 @@ def call(name: str, result: Any, *arguments: Any) -> Any:
     return builder.call(cgutils.get_or_insert_function(builder.module, signature, name), arguments)
 
 
-def sqrt(vector: Value) -> Value:
-    return Value(call(f"llvm.sqrt.v{LANES}f32", VECTOR, vector.code))
+def sqrt(vector: Traced) -> Traced:
+    return Traced(call(f"llvm.sqrt.v{LANES}f32", VECTOR, vector.code))
 
 
-def where(condition: Value, then: Number, otherwise: Number) -> Value:
-    return Value(tracing.get().builder.select(condition.code, *_alike(then, otherwise)))
+def total(terms: Iterable[Traced]) -> Traced:
+    return functools.reduce(Traced.__add__, terms)
 
 
-def minimum(first: Value, *others: Number) -> Value:
+def where(condition: Traced, then: Number, otherwise: Number) -> Traced:
+    return Traced(tracing.get().builder.select(condition.code, *_alike(then, otherwise)))
+
+
+def minimum(first: Traced, *others: Number) -> Traced:
     """As in NumPy's `minimum`, a NaN in the first is kept."""
     for other in others:
         first = where(first > other, other, first)
     return first
 
 
-def maximum(first: Value, *others: Number) -> Value:
+def maximum(first: Traced, *others: Number) -> Traced:
     for other in others:
         first = where(first < other, other, first)
     return first
 
 
-def shuffle(first: Value, second: Value, lanes: Sequence[int] | np.ndarray) -> Value:
+def shuffle(first: Traced, second: Traced, lanes: Sequence[int] | np.ndarray) -> Traced:
     """These lanes of the two vectors laid end to end."""
     order = ir.VectorType(ir.IntType(32), LANES)([int(lane) for lane in lanes])
-    return Value(tracing.get().builder.shuffle_vector(first.code, second.code, order))
+    return Traced(tracing.get().builder.shuffle_vector(first.code, second.code, order))
 
 
-def deinterleave(vectors: Sequence[Value]) -> list[Value]:
+def deinterleave(vectors: Sequence[Traced]) -> list[Traced]:
     """Of n consecutive vectors, a power of 2: every nth value from the first on, and so on."""
     results, evens = list(vectors), 2 * np.arange(LANES)
     for _ in range(len(vectors).bit_length() - 1):
@@ -157,7 +162,7 @@ def deinterleave(vectors: Sequence[Value]) -> list[Value]:
     return results
 
 
-def interleave(vectors: Sequence[Value]) -> list[Value]:
+def interleave(vectors: Sequence[Traced]) -> list[Traced]:
     """The inverse of `deinterleave`."""
     results, half = list(vectors), len(vectors) // 2
     halves = np.arange(2 * LANES).reshape(2, LANES).T.reshape(2, LANES)
