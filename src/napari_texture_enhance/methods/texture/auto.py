@@ -55,10 +55,13 @@ def settings_for(found: Measures) -> dict[str, Any]:
     steep = max(dark, _between(found.noise, 0.04, 0.12))
     # So do a few things with ample detail, which only the empty field makes the average faint.
     mild = _between(found.contrast / np.sqrt(found.detailed + 1e-6), 0.2, 0.12)
-    boost = 1.7 * min(1.4 * faint, 1) * (0.6 + 0.4 * steep) * (0.4 + 0.6 * mild)
-    boost *= 1 - 0.4 * _between(noise, 0.3, 0.7)  # Until it is softened, noise would rise too.
+    lacking = min(1.4 * faint, 1)
+    boost = 1.7 * lacking * (0.6 + 0.4 * steep) * (0.4 + 0.6 * mild)
+    # Even slight noise leaves a ripple, which the boost would raise.
+    rippled = _between(noise, 0.25, 0.6)
+    boost *= 1 - 0.35 * rippled
     # Denoising and softening shrink faint detail along with the noise, which more gain restores.
-    shrunk = (1.1 * noisy**2 + 6 * _between(noise, 0.4, 5)) * filled
+    shrunk = (noisy**2 + 6 * _between(noise, 0.4, 5)) * filled
     # Heavy noise makes a hazy picture's histogram look like an empty field's.
     crowded = max(_between(found.empty, 0.4, 0.15), _between(noise, 1.5, 3))
     # Noise that hides nothing stays: two grey levels on an empty field, more among detail.
@@ -67,13 +70,13 @@ def settings_for(found: Measures) -> dict[str, Any]:
     # Loud noise takes faint structure with it. Some comes back softened, but not on a lit field.
     restored = 0.33 * noisy * max(dark, _between(found.empty, 0.85, 0.65))
     chosen = {
-        "strength": (0.36 + 0.44 * outshone) * equalised,
+        "strength": (0.36 + 0.44 * outshone * _between(found.noise, 0.04, 0.015)) * equalised,
         "max_gain": 1 + (0.5 + 4.5 * steep) * equalised,
         "min_gain": 0.18,
         "texture_gain": 1.1 + boost + shrunk,
         "locality": 0.9 * faint * crowded * (1 - dark),
         "grain": max(harmless, restored),
-        "soften": noisy * (1.45 + 0.1 * _between(noise, 1, 3)),
+        "soften": max(1.52 * noisy, 0.85 * rippled * lacking),
         "smoothing": 100,
     }
     return {name: round(value, 2) for name, value in chosen.items()} | {"levels": 256}
