@@ -201,7 +201,8 @@ class Passes:
             # Padding is marked in a copy.
             held = self.pieces.read_bytes + 4 * any(padding.values for _, padding in self.links())
             budget, runs = self.pieces.slab_bytes, self.pieces.read_runs
-            edges = slab_edges(self.series, denoising.reach, held, budget, runs)
+            halved = all(model.chroma and model.chroma[0].halved for model, _ in noise.values())
+            edges = slab_edges(self.series, denoising.reach, held, budget, runs, halved)
             denoiser = Denoiser(self.series, denoising, noise, edges)
             denoiser.measure_planes(denoiser.slabs(), self.pieces.pixels, monitor.part(0, 0.05))
             return self.pieces.denoise(denoiser, monitor.part(0.05, 1))

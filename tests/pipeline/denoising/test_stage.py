@@ -224,6 +224,12 @@ def test_slabs_are_bounded_and_cover_the_series_once(shape, samples):
     ) * np.prod(shape)
 
 
+def test_frames_of_full_hd_video_are_not_cut():
+    series = SeriesLayout((900, 1080, 1920), (0,), 3)
+    frames, *plane = slab_edges(series, 7, 1, SLAB_BYTES, (2, 1080, 1920, 3), True)
+    assert (frames[:3], plane) == ([0, 2, 4], [[0, 1080], [0, 1920]])
+
+
 @pytest.mark.parametrize("chunk", [1, 5, 16])
 @pytest.mark.parametrize("padded", [False, True])
 def test_a_long_movie_is_read_and_prepared_once_in_short_runs(calls, monkeypatch, chunk, padded):

@@ -67,7 +67,8 @@ class Chunked:
         self._mask, self._scratch_parent = mask, scratch
         self._scratch: ScratchFolder | None = None
         self.slab_bytes = slab_bytes()
-        self.read_bytes = 2 * data.dtype.itemsize  # The chunks, and then their join.
+        # A worker holds all the chunks of a slab, and then their join.
+        self.read_bytes = data.dtype.itemsize * (2 if active_client() else 1)
         self.read_runs: Any = None if active_client() else data.chunksize
         self.denoised: da.Array | None = None
         self.is_masked, self._whole_frame = mask is not None, whole_frame

@@ -20,7 +20,7 @@ _RUN_PIXELS, _READING_COST = 1 << 22, 0.03
 _SIDES = 2304, 1536, 1152, 960, 768, 640, 512, 384, 256
 # Measured: the filter's bytes for each value of a plane, and more for each frame within reach;
 # and the time for a frame of the margin, beside that for a wanted one.
-_WORKING_BYTES, _NEIGHBOUR_BYTES, _MARGIN_FRAME_COST = 110, 6, 0.15
+_WORKING_BYTES, _NEIGHBOUR_BYTES, _MARGIN_FRAME_COST = 57, 10, 0.15
 
 
 class Slab(NamedTuple):
@@ -77,11 +77,12 @@ def slab_edges(
     read_bytes: int,
     budget: int,
     chunks: tuple[int, ...] | None = None,
+    has_half_colours: bool = False,
 ) -> list[list[int]]:
     """Where to cut each axis: the least work that fits the budget, or else the least memory.
 
     `read_bytes` is what it takes to hold one value of a slab as it is read. With the image's
-    `chunks`, the slabs are for one process.
+    `chunks`, the slabs are for one process. A video's colours may be filtered at half size.
     """
     shape, colours = series.series_shape, 3 if series.rgb else 1
     budget = min(max(budget, 3 * _WORKING_BYTES * math.prod(shape[-2:]) * colours), 2 * budget)
@@ -89,7 +90,7 @@ def slab_edges(
 
     def cost(cuts: tuple[_Cut, ...]) -> tuple[float, float]:
         working = math.prod(cut.given for cut in cuts[-2:])
-        working *= _WORKING_BYTES + _NEIGHBOUR_BYTES * within_reach
+        working *= (_WORKING_BYTES + _NEIGHBOUR_BYTES * within_reach) // (1 + has_half_colours)
         read = read_bytes * math.prod(cut.given for cut in cuts)
         memory = colours * (working + read + 4 * math.prod(cut.wanted for cut in cuts))
         return max(memory, budget), math.prod(cut.work for cut in cuts)
