@@ -12,7 +12,7 @@ from napari_texture_enhance.methods.block import WHITE, Block, marked_planes
 _PATCH = 8
 _DARK, _FEWEST_FOR_A_FIELD = WHITE / 4, 8
 _MOST_PIXELS, _RUN = 1 << 19, 8 * _PATCH
-# The middle over the calmest of many patches' deviations: noise is even, and texture is not.
+# The median over the lowest decile of many patches' deviations: noise is even, and texture is not.
 _MOST_UNEVEN = 1.5
 
 
@@ -25,7 +25,7 @@ class DarkNoise(NamedTuple):
 def dark_noise(samples: list[Block]) -> DarkNoise:
     """The deviation within the darkest quarter of the patches, if they hold only noise.
 
-    If they hold texture, it is what the calmest patches of the whole picture predict for their
+    If they hold texture, it is what the smoothest patches of the whole picture predict for their
     brightness.
     """
     blocks = [_thinned(block) for block in samples]
@@ -33,8 +33,8 @@ def dark_noise(samples: list[Block]) -> DarkNoise:
     if not level.size:
         return DarkNoise(0.0)
     limit = np.quantile(level, 0.25)
-    calm, middle = np.quantile(deviation[level <= limit], [0.1, 0.5])
-    if middle <= _MOST_UNEVEN * calm:
+    lowest, middle = np.quantile(deviation[level <= limit], [0.1, 0.5])
+    if middle <= _MOST_UNEVEN * lowest:
         dark = level[level <= limit]
         flat = dark.size >= _FEWEST_FOR_A_FIELD and dark.std() < middle / 4
         return DarkNoise(float(middle), bool(flat and limit < _DARK))
