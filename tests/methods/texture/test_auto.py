@@ -94,6 +94,16 @@ def test_a_vignette_over_a_crowded_specimen_is_evened_out():
     assert abs(picture[centre].mean() - picture[~centre].mean()) < 10
 
 
+def test_a_little_glass_between_tissue_shows_the_vignette():
+    rng, (y, x) = np.random.default_rng(0), np.mgrid[:256, :256]
+    glass = (y % 64 < 24) & (x % 64 < 24)
+    light = 1 - 0.1 * ((y - 140) ** 2 + (x - 110) ** 2) / 128**2
+    nuclei = ndimage.gaussian_filter(rng.normal(size=x.shape), 1.2) > 0
+    stain = np.where(x + y < 256, 0.5, 0.85) - 0.45 * ndimage.gaussian_filter(1.0 * nuclei, 0.7)
+    picture = shown(rng.poisson(20000 * light * np.where(glass, 1, stain)))
+    assert np.ptp(np.percentile(picture[ndimage.binary_erosion(glass, iterations=4)], (1, 99))) < 10
+
+
 def test_a_picture_without_an_empty_field_is_not_flattened():
     for image in tissue(), data.camera()[::2, ::2], shot(300):
         flat, plain = (grey(quick(image, preset("auto", flatten=on))) for on in ("auto", 0))

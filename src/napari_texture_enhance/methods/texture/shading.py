@@ -32,6 +32,9 @@ _SHARE_OF_IMAGE, _SHARE_OF_SMOOTH = (0.15, 0.35), (0.58, 0.78)
 """Trust grows over these shares of the image, and of its smooth parts, that lie on the fit."""
 _WAVINESS, _OFF_CENTRE = (0.035, 0.06), (0.25, 0.4)
 """It fades as the fit departs from a quadratic, or the field lies to one side of the frame."""
+_IN_SIGHT, _BRIGHTER = (0.55, 0.75), (0.01, 0.025)
+"""Less field will do if it is the glass around a section: in sight in this share of the frame,
+with no more than this share of the image brighter."""
 _PATCHES = 6
 """Along each side of a crowded picture."""
 _EXPLAINED, _EVENNESS = (0.72, 0.86), (0.55, 0.7)
@@ -121,7 +124,9 @@ def fit_shading(cells: Cells, low: float, span: float, deviation: float) -> Shad
         weights = eligible * _biweight((cells.mean - _product(terms, solution)) / cut_off) + 1e-12
     field = _product(terms, solution)
     wavy = field - _product(terms, _quadratic(terms, field, weights))
-    empty = _trust(cells, weights, eligible, np.sqrt(np.average(wavy**2, weights=weights)) / span)
+    waviness = np.sqrt(np.average(wavy**2, weights=weights)) / span
+    brighter = np.mean(cells.mean > field + cut_offs[-1])
+    empty = _trust(cells, weights, eligible, waviness, brighter)
     quadratic, crowded = _through_patches(cells, terms)
     crowded *= 1 - empty
     if not (trust := empty + crowded):
@@ -155,11 +160,16 @@ def _quadratic(terms: np.ndarray, values: np.ndarray, weights: np.ndarray) -> np
     return np.linalg.lstsq(_normal_matrix(weighted, simple), _product(weighted, values), None)[0]
 
 
+def _patches(cells: Cells, count: int) -> np.ndarray:
+    """The number of each cell's patch, with `count` patches along each side."""
+    row, column = (((at + 1) * (count / 2)).astype(int) for at in (cells.y, cells.x))
+    return row * count + column
+
+
 def _through_patches(cells: Cells, terms: np.ndarray) -> tuple[np.ndarray, float]:
     """The quadratic through all cells and, from 0 to 1, how sure it is to be the illumination."""
     quadratic = _quadratic(terms, cells.mean, np.ones(len(terms)))
-    row, column = (((at + 1) * (_PATCHES / 2)).astype(int) for at in (cells.y, cells.x))
-    patch = row * _PATCHES + column
+    patch = _patches(cells, _PATCHES)
     counts = np.maximum(np.bincount(patch), 1)
     left, whole = (
         np.sum(np.bincount(patch, cells.mean - fitted) ** 2 / counts)
@@ -173,14 +183,22 @@ def _through_patches(cells: Cells, terms: np.ndarray) -> tuple[np.ndarray, float
     )
 
 
-def _trust(cells: Cells, weights: np.ndarray, eligible: np.ndarray, waviness: float) -> float:
+def _trust(
+    cells: Cells, weights: np.ndarray, eligible: np.ndarray, waviness: float, brighter: float
+) -> float:
     """From 0 to 1, how sure it is that the fit is the illumination, and not a sky or a cell."""
     off_centre = np.hypot(*np.average([cells.y, cells.x], axis=1, weights=weights))
+    ample = np.interp(weights.mean(), _SHARE_OF_IMAGE, (0, 1))
+    ample *= np.interp(off_centre, _OFF_CENTRE, (1, 0))
+    # A patch has the field in sight once a hundredth of it lies on the fit.
+    in_sight = np.minimum(np.bincount(_patches(cells, 4), weights) * (1600 / weights.size), 1)
+    glass = np.interp(in_sight.sum() / 16, _IN_SIGHT, (0, 1)) * np.interp(
+        brighter, _BRIGHTER, (1, 0)
+    )
     return float(
-        np.interp(weights.mean(), _SHARE_OF_IMAGE, (0, 1))
+        max(ample, glass)
         * np.interp(weights.sum() / eligible.sum(), _SHARE_OF_SMOOTH, (0, 1))
         * np.interp(waviness, _WAVINESS, (1, 0))
-        * np.interp(off_centre, _OFF_CENTRE, (1, 0))
     )
 
 
