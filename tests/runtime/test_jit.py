@@ -1,6 +1,7 @@
 """Kernels still compile, and give the same values, when Numba's internals or cache fail them."""
 
 import errno
+import gc
 import platform
 
 import numba.core.caching
@@ -105,3 +106,19 @@ def test_a_compiler_that_is_turned_off_is_named_at_the_first_call(monkeypatch):
     kernel = jit.finite_kernel(double)
     with pytest.raises(InputError, match="Unset NUMBA_DISABLE_JIT"):
         kernel(np.arange(3.0), np.zeros(3))
+
+
+def test_a_kernel_awaits_compiling_until_the_disk_has_it():
+    assert jit.awaits_compiling(jit.finite_kernel(double))
+    compiled_and_checked()
+    assert not jit.awaits_compiling(jit.finite_kernel(double))
+
+
+@pytest.mark.parametrize("collects", [True, False])
+def test_compiling_leaves_the_garbage_collector_as_it_was(collects):
+    (gc.enable if collects else gc.disable)()
+    try:
+        compiled_and_checked()
+        assert gc.isenabled() == collects
+    finally:
+        gc.enable()

@@ -31,6 +31,7 @@ from napari_texture_enhance.runtime.simd.values import (
     maximum,
     minimum,
     sqrt,
+    total,
     where,
 )
 
@@ -42,7 +43,7 @@ _PILOT = 0.72  # The weight of the pilot's energy in the Wiener gain.
 # stands for it.
 _TEXTURE, _CHANCE = 0.08, 1.35
 # A block's pixels weigh exp(-taper * r^2) in each pass, where r is 1 in the middle of an edge.
-_WINDOWS = np.exp(-np.outer((0.8, 2.5), np.linspace(-1, 1, BLOCK) ** 2))
+_WINDOWS = np.exp(-np.outer((0.8, 2.5), np.linspace(-1, 1, BLOCK) ** 2)).astype(np.float32)
 
 _TINY, _HUGE = 1e-20, 1e20
 # One over the number of nearest frequencies. The block's mean is always kept, and is not one.
@@ -55,16 +56,17 @@ SQUARES = BLOCK // 2
 _OPEN_ROWS = BLOCK + CELL  # The rows of pixels to which blocks may still add.
 
 
-def _block_noise(noise: TracedArray, v: Traced, variances: Sequence[Traced]) -> list[Traced]:
-    """Of each coefficient in row v. `noise` holds the spectrum and the stripes."""
-    return [
-        variances[u // 2] * noise.single(0, v, u) + noise.single(1, v, u) + _TINY
-        for u in range(BLOCK)
-    ]
-
-
-def _energies(coefficients: Sequence[Traced], noise: Sequence[Traced], v: Traced) -> list[Traced]:
-    mean, *others = (minimum(c**2 / n, _HUGE) for c, n in zip(coefficients, noise, strict=True))
+def _energies(
+    coefficients: Sequence[Traced], variances: Sequence[Traced], noise: TracedArray, v: Traced
+) -> list[Traced]:
+    """Of row v, given the variance of each square. `noise` holds the spectrum and the stripes."""
+    mean, *others = (
+        minimum(
+            own**2 / (variances[u // 2] * noise.single(0, v, u) + (noise.single(1, v, u) + _TINY)),
+            _HUGE,
+        )
+        for u, own in enumerate(coefficients)
+    )
     return [where(v > 0, mean, 0), *others]
 
 
@@ -97,7 +99,7 @@ def analyse(
                 sums.fill(0)
                 for v in loop(2 * i, 2 * i + 2):
                     coefficients = transform_across(lines, v, CELL * (column - 1))
-                    energies = _energies(coefficients, _block_noise(noise, v, variances), v)
+                    energies = _energies(coefficients, variances, noise, v)
                     for u, energy in enumerate(energies):
                         sums[u // 2] += energy
                 for j in range(SQUARES):
@@ -106,10 +108,11 @@ def analyse(
 
 
 class _BlockGroup:
-    """`LANES` blocks on their way through one pass."""
+    """`LANES` blocks on their way through the first pass or the second."""
 
-    def __init__(self, is_first: bool) -> None:
-        self._is_first, self.window = is_first, _WINDOWS[0 if is_first else 1]
+    def __init__(self, passes_done: Traced) -> None:
+        self._is_first, self._is_second = passes_done < 1, passes_done > 0
+        self._window = [constant(_WINDOWS).single(passes_done, k) for k in range(BLOCK)]
         self._variance, self._around = Registers(SQUARES, SQUARES), Registers(SQUARES, SQUARES)
         self._values, self._nearest = Registers(BLOCK, BLOCK), Registers(BLOCK, BLOCK)
 
@@ -125,11 +128,8 @@ class _BlockGroup:
         """With a `step` of 1, for the blocks halfway to the next ones."""
 
         def read(maps: TracedArray, *which: Traced) -> Traced:
-            if self._is_first:
-                return maps[(*which, row, column)]
             corners = itertools.product((row, row + step), (column, column + step))
-            a, b, c, d = (maps[(*which, *corner)] for corner in corners)
-            return (a + b + c + d) / 4
+            return total(maps[(*which, *corner)] for corner in corners) / 4
 
         octaves = Registers(OCTAVES)
         for octave in loop(0, OCTAVES):
@@ -138,10 +138,8 @@ class _BlockGroup:
             i, j = square // SQUARES, square % SQUARES
             surrounding.prefetch(i, j, row + 2, column)
             # Streaks in CT run in a direction that changes from place to place.
-            around, most = (
-                read(surrounding, i, j),
-                1 + (ceiling - 1) * _height(i, j) / (SQUARES - 1),
-            )
+            around = read(surrounding, i, j)
+            most = 1 + (ceiling - 1) * _height(i, j) / (SQUARES - 1)
             excess = minimum(maximum(around, 1), most)
             self._around[i, j] = around / excess
             self._variance[i, j] = octaves[_octave(i, j)] * excess
@@ -150,37 +148,41 @@ class _BlockGroup:
         self, noisy: TracedArray, pilot: TracedArray, noise: TracedArray, left: Traced
     ) -> None:
         """Also sum the energy at the nearest three frequencies across. An end counts twice."""
+        guide = Registers(BLOCK)
         for v in loop(0, BLOCK):
-            guide = transform_across(noisy, v, left)
-            for u, coefficient in enumerate(guide):
-                self._values[v, u] = coefficient
-            if not self._is_first:
-                guide = transform_across(pilot, v, left)
+            for u, coefficient in enumerate(transform_across(noisy, v, left)):
+                self._values[v, u] = guide[u] = coefficient
+            with when(self._is_second):
+                for u, coefficient in enumerate(transform_across(pilot, v, left)):
+                    guide[u] = coefficient
             variances = [self._variance[v // 2, j] for j in range(SQUARES)]
-            energies = _energies(guide, _block_noise(noise, v, variances), v)
+            energies = _energies([guide[u] for u in range(BLOCK)], variances, noise, v)
             energies = [energies[0], *energies, energies[-1]]
             for u in range(BLOCK):
-                self._nearest[v, u] = energies[u] + energies[u + 1] + energies[u + 2]
+                self._nearest[v, u] = total(energies[u : u + 3])
 
     def shrink(self) -> Traced:
         """Apply the gains, and invert each row. Gives the blocks' weights."""
-        passed, scales = Registers(1), constant(_NEAREST_SCALE)
+        odds, passed, scales = Registers(BLOCK), Registers(1), constant(_NEAREST_SCALE)
         passed.fill(0)
         for v in loop(0, BLOCK):
-            gains, rows = [], (maximum(v - 1, 0), v, minimum(v + 1, BLOCK - 1))
-            for u in range(BLOCK):
-                above, own, below = (self._nearest[other, u] for other in rows)
-                energy, around = (
-                    scales.single(v, u) * (above + own + below),
-                    self._around[v // 2, u // 2],
-                )
-                if self._is_first:
-                    odds = minimum(_OWN * energy + _SURROUNDING * around + 1e-2, 1e2) ** 8
-                else:
-                    odds = _PILOT * energy + _TEXTURE * maximum(around - _CHANCE, 0)
-                gains.append(odds / (odds + 1))
+            rows = maximum(v - 1, 0), v, minimum(v + 1, BLOCK - 1)
+            nearest = [
+                scales.single(v, u) * total(self._nearest[row, u] for row in rows)
+                for u in range(BLOCK)
+            ]
+            around = [self._around[v // 2, u // 2] for u in range(BLOCK)]
+            with when(self._is_first):
+                for u in range(BLOCK):
+                    odds[u] = (
+                        minimum(_OWN * nearest[u] + (_SURROUNDING * around[u] + 1e-2), 1e2) ** 8
+                    )
+            with when(self._is_second):
+                for u in range(BLOCK):
+                    odds[u] = _PILOT * nearest[u] + _TEXTURE * maximum(around[u] - _CHANCE, 0)
+            gains = [odds[u] / (odds[u] + 1) for u in range(BLOCK)]
             gains[0] = where(v > 0, gains[0], 1)
-            passed[0] += sum(gain * gain for gain in gains)
+            passed[0] += total(gain * gain for gain in gains)
             shrunk = [gain * self._values[v, u] for u, gain in enumerate(gains)]
             for x, value in enumerate(inverse_dct(shrunk)):
                 self._values[v, x] = value
@@ -192,11 +194,11 @@ class _BlockGroup:
         carried: Registers,
         top: Traced,
         left: Traced,
-        total: TracedArray,
+        sums: TracedArray,
         weights: TracedArray,
     ) -> None:
         """Add the pixels, weighted by block and by their place in it, to the open rows."""
-        across, columns = [weight * own for own in self.window], Registers(BLOCK + 1, CELL)
+        across, columns = [weight * own for own in self._window], Registers(BLOCK + 1, CELL)
         for v in loop(0, BLOCK):
             pixels = [own * self._values[v, x] for x, own in enumerate(across)]
             for k, vector in enumerate(overlap_across(pixels, carried, v)):
@@ -206,48 +208,47 @@ class _BlockGroup:
         for part in loop(0, CELL):
             for y, value in enumerate(inverse_dct([columns[v, part] for v in range(BLOCK)])):
                 at = (top + y + _OPEN_ROWS) % _OPEN_ROWS, left + part * LANES
-                total[at] += self.window[y] * value
-                weights[at] += self.window[y] * columns[BLOCK, part]
+                sums[at] += self._window[y] * value
+                weights[at] += self._window[y] * columns[BLOCK, part]
 
 
 @vector_kernel
 def synthesise(
     noisy: TracedArray,
-    pilot: TracedArray | None,
+    pilot: TracedArray,
     variance: TracedArray,
     noise: TracedArray,
     ceiling: Traced,
     surrounding: TracedArray,
+    passes_done: Traced,
     out: TracedArray,
     first: Traced,
     last: Traced,
 ) -> None:
-    """The weighted mean of the shrunk blocks in these rows of cells. At first there is no pilot."""
-    noisy_lines, pilot_lines, total, weights = (
+    """The weighted mean of the shrunk blocks in these rows of cells."""
+    noisy_lines, pilot_lines, sums, weights = (
         line_buffers(count, noisy.shape[1]) for count in (BLOCK, BLOCK, _OPEN_ROWS, _OPEN_ROWS)
     )
-    blocks, carried = _BlockGroup(pilot is None), Registers(BLOCK + 1, CELL)
+    blocks, carried = _BlockGroup(passes_done), Registers(BLOCK + 1, CELL)
     rows, columns = variance.shape[1:]
     for row in loop(maximum(first - 1, 0), last + 1):
-        for step in loop(0, minimum(rows - row, 1 if pilot is None else 2)):
+        for step in loop(0, minimum(rows - row, passes_done + 1)):
             top = CELL * (row - 1) + CELL // 2 * step
             transform_down(noisy, top, noisy_lines)
-            if pilot is not None:
+            with when(passes_done > 0):
                 transform_down(pilot, top, pilot_lines)
             carried.fill(0)
             for column in loop(0, columns, LANES):
                 left = CELL * (column - 1) + CELL // 2 * step
                 blocks.read_maps(variance, surrounding, ceiling, row, column, step)
-                prefetch_cells(
-                    [noisy, out] if pilot is None else [noisy, pilot, out], row + 1, column
-                )
+                prefetch_cells([noisy, pilot, out], row + 1, column)
                 blocks.transform(noisy_lines, pilot_lines, noise, left)
                 is_inside = columns - step - column > np.arange(LANES)
                 weight = where(is_inside, blocks.shrink(), 0)
-                blocks.add_up(weight, carried, top, left, total, weights)
+                blocks.add_up(weight, carried, top, left, sums, weights)
         for y in loop(CELL * (row - 1), CELL * row):  # No later block reaches these.
             line = (y + _OPEN_ROWS) % _OPEN_ROWS
             for x in loop(0, out.shape[1], LANES):
                 with when(row > first):
-                    out[y, x] = total[line, x] / weights[line, x]
-                total[line, x] = weights[line, x] = 0
+                    out[y, x] = sums[line, x] / weights[line, x]
+                sums[line, x] = weights[line, x] = 0

@@ -11,6 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from napari_texture_enhance.runtime.bands import in_shares
+from napari_texture_enhance.runtime.jit import frozen
 from napari_texture_enhance.runtime.simd.arrays import Registers, TracedArray, line_buffers
 from napari_texture_enhance.runtime.simd.buffers import aligned
 from napari_texture_enhance.runtime.simd.kernels import loop, vector_kernel, when
@@ -56,7 +57,7 @@ class Filter(NamedTuple):
         result = out.reshape(len(stack), len(rows.sources), len(columns.sources))
         given = rows.sources, rows.weights, columns.ends, columns.firsts, columns.weights[: self.up]
         how = self.down.bit_length() - 1, float(factor), int(adds)
-        work = functools.partial(_apply, stack, *given, *how, result)
+        work = functools.partial(_apply, frozen(stack), *given, *how, result)
         in_shares(work, len(stack) * result.shape[1], result.shape[2] * self.down**2)
 
 

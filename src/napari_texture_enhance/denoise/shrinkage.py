@@ -43,6 +43,7 @@ def shrink(
     maps = by_block, noise, float(ceiling), _surrounding_blocks(squares)
     # The squares have served, so the pilot takes their memory.
     pilot, result = squares.ravel()[: plane.size].reshape(plane.shape), aligned(*plane.shape)
-    for guide, out in ((None, pilot), (pilot, result)):
-        in_shares(partial(synthesise, plane, guide, *maps, out), len(plane) // CELL, cell_row)
+    for passes_done, out in enumerate((pilot, result)):
+        work = partial(synthesise, plane, pilot, *maps, passes_done, out)
+        in_shares(work, len(plane) // CELL, cell_row)
     return result

@@ -5,6 +5,8 @@ import os
 from collections.abc import Collection
 from typing import TYPE_CHECKING, Any
 
+import numpy as np
+
 from napari_texture_enhance.methods.decomposition.method import CartoonTexture
 from napari_texture_enhance.methods.decomposition.steps import LayerSteps
 from napari_texture_enhance.methods.findings import ImageFacts
@@ -34,6 +36,7 @@ from napari_texture_enhance.pipeline.recipe import Recipe
 from napari_texture_enhance.pipeline.render import output_types
 from napari_texture_enhance.pipeline.report import report_of
 from napari_texture_enhance.pipeline.result import Result
+from napari_texture_enhance.pipeline.second_compiler import compile_denoiser_during
 from napari_texture_enhance.runtime.errors import InputError
 from napari_texture_enhance.runtime.progress import Monitor
 
@@ -124,6 +127,13 @@ def run(
     return dataclasses.replace(toned, decomposition=parts.decomposition)
 
 
+def _compile_tones(dtype: np.dtype) -> None:
+    """The kernels that follow the denoising."""
+    image = np.random.default_rng(0).integers(0, 100, (64, 64)).astype(dtype)
+    method = TextureEqualization(texture_gain=2, noise_threshold=0, soften=1, flatten=1)
+    run(image, Recipe(method), outputs=["enhanced"])
+
+
 def _run(
     image: NamedArray,
     recipe: Recipe,
@@ -138,6 +148,8 @@ def _run(
     outputs = completion.outputs_to_render(recipe.method, wanted)
     passes, pieces = opened(image, recipe, mask, earlier, {*outputs, *wanted}, scratch)
     completion.check_room(passes, image, wanted)
+    if passes.steps.needs.denoising and isinstance(recipe.method, TextureEqualization):
+        compile_denoiser_during(lambda: _compile_tones(pieces.dtype), monitor.silent())
     whole, monitor = monitor, monitor.part(0, 0.8 if "objects" in wanted else 1)
     steps = passes.steps
     passes.probes = shortcut.probes(passes, outputs)

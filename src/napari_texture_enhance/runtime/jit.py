@@ -3,6 +3,7 @@
 Whatever reaches into Numba's internals here is optional, and is left out if they have changed.
 """
 
+import gc
 from collections.abc import Callable
 from contextlib import suppress
 from pathlib import Path
@@ -45,6 +46,21 @@ class _OptionalCache:
             return None
 
 
+def _without_collection(compile_for: Callable[[Any], Any]) -> Callable[[Any], Any]:
+    """Searching the many objects that the compiler makes for garbage would slow it by an eighth."""
+
+    def compile_now(signature: Any) -> Any:
+        was_collecting = gc.isenabled()
+        gc.disable()
+        try:
+            return compile_for(signature)
+        finally:
+            if was_collecting:
+                gc.enable()
+
+    return compile_now
+
+
 def _refuse_uncompiled(*_: Any, **__: Any) -> NoReturn:
     # As plain Python, small integers would overflow where compiled code widens them.
     raise InputError(
@@ -63,6 +79,7 @@ def _compile(function: F, **options: Any) -> F:
         return cast(F, numba.njit(**options)(function))
     with suppress(AttributeError):
         compiled._cache = _OptionalCache(compiled._cache)
+        compiled.compile = _without_collection(compiled.compile)
     return cast(F, compiled)
 
 
@@ -82,6 +99,20 @@ def finite_kernel(function: F) -> F:
     LLVM may then use fast reciprocals and minima, and slicing a row counts no references.
     """
     return _compile(function, fastmath=True, **_known_options(forceinline=True, _nrt=False))
+
+
+def inner_kernel(function: F) -> F:
+    """A `finite_kernel` that only other kernels call. Without a way in it compiles sooner."""
+    options = _known_options(forceinline=True, _nrt=False, no_cpython_wrapper=True)
+    return _compile(function, fastmath=True, **options)
+
+
+def awaits_compiling(compiled: Any) -> bool:
+    """Whether a kernel is neither in this process nor in a disk cache that others could fill."""
+    try:
+        return not (compiled.signatures or compiled._cache._cache_file._load_index())
+    except Exception:
+        return False
 
 
 def frozen(array: np.ndarray) -> np.ndarray:

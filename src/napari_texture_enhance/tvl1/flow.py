@@ -15,7 +15,12 @@ from functools import partial
 
 import numpy as np
 
-from napari_texture_enhance.runtime.jit import allow_estimates, assume_no_overlap, finite_kernel
+from napari_texture_enhance.runtime.jit import (
+    allow_estimates,
+    assume_no_overlap,
+    finite_kernel,
+    inner_kernel,
+)
 from napari_texture_enhance.runtime.progress import UNWATCHED, Monitor
 from napari_texture_enhance.runtime.threads import parallel_map, thread_count
 from napari_texture_enhance.tvl1.tiles import (
@@ -173,7 +178,7 @@ def _sweep(
                 )
 
 
-@finite_kernel
+@inner_kernel
 def _step_row(
     image: Floats,
     cartoon: Floats,

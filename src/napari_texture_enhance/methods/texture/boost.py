@@ -8,69 +8,54 @@ peaks carry the most photon noise, and raising them in proportion would break a 
 
 import numpy as np
 
-from napari_texture_enhance.runtime.jit import kernel
+from napari_texture_enhance.runtime.simd.arrays import TracedArray, line_buffers
+from napari_texture_enhance.runtime.simd.kernels import loop, vector_kernel
+from napari_texture_enhance.runtime.simd.values import LANES, Traced, maximum, minimum, sqrt, where
 
 BOOST_REACH = 16
-"""How far around a pixel the darkest value is looked for."""
+"""How far around a pixel the darkest value is looked for. At most one vector."""
 
-_ZERO, _WHITE, _TINY = np.float32(0), np.float32(255), np.float32(1e-12)
 MOST_RISE = 45.0
 """In grey levels of the output."""
 BRIGHTEST = np.float32(246)
 """The boost takes no pixel beyond this, so that it burns nothing out."""
-_DARK_SLOPE = np.float32(3.5)
+_DARK_SLOPE = 3.5
 """Near the background, a level of the input is worth at least so many of the output."""
 
 
-@kernel
-def _in_range(value: np.float32) -> np.float32:
-    return min(max(value, _ZERO), _WHITE)
-
-
-@kernel
+@vector_kernel
 def boost_detail(
-    output: np.ndarray,
-    image: np.ndarray,
-    cartoon: np.ndarray,
-    darkest: np.ndarray,
-    boost: float,
-    slope: float,
-    most_rise: float,
+    output: TracedArray,
+    image: TracedArray,
+    cartoon: TracedArray,
+    darkest: TracedArray,
+    boost: Traced,
+    slope: Traced,
+    most_rise: Traced,
 ) -> None:
     """Add the boost to `output`, whose curve stretched the image by `slope`. The arrays are flat.
 
     Detail outside the range stays hidden.
     """
-    gain, rise = np.float32(boost * slope), np.float32(most_rise)
-    dark_slope = max(_DARK_SLOPE, np.float32(slope))
-    for i in range(output.size):
-        here = _in_range(image[i])
-        change = gain * (here - _in_range(cartoon[i]))
-        below = min(output[i], dark_slope * max(here - _in_range(darkest[i]), _ZERO))
-        room = min(max(BRIGHTEST - output[i], _ZERO), rise) if change > 0 else below
-        output[i] += change * room / np.sqrt(room * room + change * change + _TINY)
+    for i in loop(0, output.shape[0], LANES):
+        here, ground, least = (
+            minimum(maximum(own[i], 0), 255) for own in (image, cartoon, darkest)
+        )
+        change = boost * slope * (here - ground)
+        below = minimum(output[i], maximum(slope, _DARK_SLOPE) * maximum(here - least, 0))
+        room = where(change > 0, minimum(maximum(BRIGHTEST - output[i], 0), most_rise), below)
+        output[i] += change * room / sqrt(room**2 + change**2 + 1e-12)
 
 
-@kernel
-def least_nearby(plane: np.ndarray, step: int) -> np.ndarray:
-    """The least of five by five pixels, `step` apart."""
+@vector_kernel
+def least_nearby(plane: TracedArray, out: TracedArray) -> None:
+    """The least of five by five pixels, spread over `BOOST_REACH` on each side."""
     height, width = plane.shape
-    out = np.empty((height, width), np.float32)
-    least = np.empty(width + 4 * step, np.float32)
-    left, inner, right, last = (
-        least[step:],
-        least[2 * step :],
-        least[3 * step :],
-        least[4 * step :],
-    )
-    for y in range(height):
-        top, above = plane[max(y - 2 * step, 0)], plane[max(y - step, 0)]
-        below, bottom = plane[min(y + step, height - 1)], plane[min(y + 2 * step, height - 1)]
-        row, result = plane[y], out[y]
-        for x in range(width):
-            inner[x] = min(top[x], above[x], row[x], below[x], bottom[x])
-        for x in range(2 * step):
-            least[x], inner[width + x] = inner[0], inner[width - 1]
-        for x in range(width):
-            result[x] = min(least[x], left[x], inner[x], right[x], last[x])
-    return out
+    least, steps = line_buffers(1, width), range(-BOOST_REACH, BOOST_REACH + 1, BOOST_REACH // 2)
+    for y in loop(0, height):
+        rows = [minimum(maximum(y + step, 0), height - 1) for step in steps]
+        for x in loop(0, width, LANES):
+            least[0, x] = minimum(*(plane[row, x] for row in rows))
+        least[0, -LANES], least[0, width] = least.single(0, 0), least.single(0, width - 1)
+        for x in loop(0, width, LANES):
+            out[y, x] = minimum(*(least[0, x + step] for step in steps))

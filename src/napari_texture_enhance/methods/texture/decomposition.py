@@ -163,8 +163,10 @@ class DecompositionSteps(Calibrates[S], Decomposes[S]):
             margin * self.noise.floor,
             margin * self.noise.growth,
         )
-        found = above_threshold(image.ravel(), cartoon.ravel(), *map(np.float32, limits))
-        return found.reshape(image.shape)
+        least, floor, growth = map(np.float32, limits)
+        found = np.empty(image.shape, bool)
+        above_threshold(image.ravel(), cartoon.ravel(), least, floor, growth, found.ravel())
+        return found
 
 
 @dataclass(frozen=True, kw_only=True)

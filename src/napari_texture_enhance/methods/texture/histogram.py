@@ -8,7 +8,7 @@ import numpy as np
 from napari_texture_enhance.methods.block import WHITE, Block, TablePart
 from napari_texture_enhance.methods.shared.regions import Regions
 from napari_texture_enhance.runtime.bands import Band, bands_of, each_band
-from napari_texture_enhance.runtime.jit import finite_kernel
+from napari_texture_enhance.runtime.jit import finite_kernel, inner_kernel
 from napari_texture_enhance.runtime.progress import Monitor
 
 WHOLE_PIXEL = 1024
@@ -70,13 +70,13 @@ def weighted_histograms(
     return TablePart(table[..., :entries] / WHOLE_PIXEL, (*regions.counts, entries), at)
 
 
-@finite_kernel
+@inner_kernel
 def _level(value: float, per_level: np.float32) -> np.int32:
     # A little over a half, so that rounding errors cannot decide where a flat area's tie goes.
     return np.int32(np.floor(value * per_level + np.float32(0.5002)))
 
 
-@finite_kernel
+@inner_kernel
 def _neighbourhood_rows(
     cartoon: np.ndarray,
     valid: np.ndarray,
@@ -104,7 +104,7 @@ def _neighbourhood_rows(
                 high[x] = max(high[x], level if inside else -_NOWHERE)
 
 
-@finite_kernel
+@inner_kernel
 def _runs(
     row: np.ndarray,
     counts: np.ndarray,
@@ -126,7 +126,7 @@ def _runs(
         last[i] = max(high[i], high[i + 1], high[i + 2])
 
 
-@finite_kernel
+@inner_kernel
 def _add_row(
     own: np.ndarray,
     first: np.ndarray,

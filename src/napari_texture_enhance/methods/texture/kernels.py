@@ -8,17 +8,16 @@ _ZERO, _WHITE = np.float32(0), np.float32(255)
 
 
 @kernel
-def _in_range(value: np.float32) -> np.float32:
-    return min(max(value, _ZERO), _WHITE)
-
-
-@kernel
 def above_threshold(
-    image: np.ndarray, cartoon: np.ndarray, least: np.float32, floor: np.float32, growth: np.float32
-) -> np.ndarray:
+    image: np.ndarray,
+    cartoon: np.ndarray,
+    least: np.float32,
+    floor: np.float32,
+    growth: np.float32,
+    out: np.ndarray,
+) -> None:
     """Where the texture passes `least`, and its square passes `floor + growth * cartoon`."""
-    out = np.empty(image.size, np.bool_)
     for i in range(image.size):
         size = abs(image[i] - cartoon[i])
-        out[i] = (size > least) & (size * size > floor + growth * _in_range(cartoon[i]))
-    return out
+        level = min(max(cartoon[i], _ZERO), _WHITE)
+        out[i] = (size > least) & (size * size > floor + growth * level)

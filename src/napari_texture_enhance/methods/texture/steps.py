@@ -268,10 +268,12 @@ class TextureSteps(DecompositionSteps[TextureEqualization]):
         self, output: np.ndarray, structure: np.ndarray, block: Block, band: Band, model: np.ndarray
     ) -> None:
         around, inner = band.widened(self.structure(block), BOOST_REACH)
-        darkest = least_nearby(np.ascontiguousarray(around), BOOST_REACH // 2)[inner]
+        least_nearby(np.ascontiguousarray(around), darkest := np.empty(around.shape, np.float32))
         image, cartoon = structure.ravel(), self.cartoon(block)[band.at].ravel()
         scale = (1.0, float(WHITE)) if self.method.tails is None else (mean_slope(model), MOST_RISE)
-        boost_detail(output.ravel(), image, cartoon, darkest.ravel(), self.gain - 1, *scale)
+        boost_detail(
+            output.ravel(), image, cartoon, darkest[inner].ravel(), self.gain - 1.0, *scale
+        )
 
     def notes(self, model: np.ndarray) -> tuple[str, ...]:
         return (self.findings.note,) if self.findings.note else ()

@@ -11,7 +11,6 @@ from napari_texture_enhance.methods.steps import Decomposes
 from napari_texture_enhance.pipeline.blocks import Blocks
 from napari_texture_enhance.pipeline.denoising.packing import unpacked
 from napari_texture_enhance.runtime.bands import Band
-from napari_texture_enhance.runtime.jit import kernel
 
 
 def render_layers(
@@ -52,8 +51,7 @@ def _split(
         pixels, working, is_denoised = unpacked(blocks.denoised[band.at]), first.denoised, True
     exact = exact_float(blocks.piece.pixels.dtype)
     image = blocks.scaled(band, is_denoised) if blocks.piece.is_rgb else working[band.at]
-    detail, is_tall = _difference(image.ravel(), blocks.coloured(band, cartoons).ravel())
-    detail = detail.reshape(image.shape)
+    detail = image - blocks.coloured(band, cartoons)
     if blocks.finite is not None:
         detail[~blocks.finite[band.at]] = 0
     if scale.is_linear:
@@ -62,19 +60,9 @@ def _split(
         texture = np.subtract(scale.value(image), scale.value(image - detail), texture)
     cartoon = np.subtract(pixels, texture, cartoon, dtype=exact)
     floor, ceiling = -margin, WHITE + margin
-    if not blocks.piece.is_rgb and is_tall:
+    if not blocks.piece.is_rgb and max(detail.max(), -detail.min()) > WHITE / 2:
         # The solver saw these pixels clipped. If it removed them, all their height is texture.
         clipped = (image <= floor) | (image >= ceiling)
         removed = clipped & (np.abs(detail) > WHITE / 2)
         cartoon[removed] = scale.value(cartoons[0][removed])
         texture[removed] = pixels[removed].astype(exact) - cartoon[removed]
-
-
-@kernel
-def _difference(first: np.ndarray, second: np.ndarray) -> tuple[np.ndarray, bool]:
-    """`first - second`, and whether that anywhere passes half the working scale."""
-    out, is_tall = np.empty_like(first), False
-    for i in range(first.size):
-        out[i] = first[i] - second[i]
-        is_tall |= abs(out[i]) > np.float32(WHITE / 2)
-    return out, is_tall

@@ -39,13 +39,13 @@ def when(condition: Traced) -> Any:
     return tracing.get().builder.if_then(condition.code)
 
 
-def _placeholder(kind: Any, code: Any) -> TracedArray | Traced | None:
+def _placeholder(kind: Any, code: Any) -> TracedArray | Traced:
     context, builder, _ = tracing.get()
     if isinstance(kind, numba.types.Array):
         return TracedArray.of(kind, code)
     if isinstance(kind, numba.types.Float):
         return repeated(context.cast(builder, code, kind, numba.float32))
-    return None if kind == numba.none else Traced(context.cast(builder, code, kind, numba.int64))
+    return Traced(context.cast(builder, code, kind, numba.int64))
 
 
 def _call_traced(*arguments: Any) -> None:
@@ -55,7 +55,7 @@ def _call_traced(*arguments: Any) -> None:
 def vector_kernel(function: Callable[..., None]) -> Callable[..., None]:
     """Compile it at its first call, and cache it on disk like any kernel.
 
-    Call it with arrays, integers, floats (which arrive as vectors) and `None`.
+    Call it with arrays, integers and floats. A float arrives in every lane of a vector.
     """
 
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
