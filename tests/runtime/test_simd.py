@@ -99,7 +99,8 @@ from napari_texture_enhance.methods.texture.boost import least_nearby
 half = NoiseModel(floor=1.0, halved=True)
 for shape in (1, 1), (31, 33), (64, 64), (9, 250), (600, 449):
     frames = np.random.default_rng(0).normal(size=(2, *shape, 3))
-    assert np.isfinite(remove_noise(frames, NoiseModel(floor=1.0, chroma=(half, half)), rgb=True)).all()
+    model = NoiseModel(floor=1.0, chroma=(half, half))
+    assert np.isfinite(remove_noise(frames, model, rgb=True)).all()
     least_nearby(*np.zeros((2, *shape), np.float32))
 """
 

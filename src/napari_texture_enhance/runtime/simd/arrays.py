@@ -26,7 +26,6 @@ from napari_texture_enhance.runtime.simd.values import (
     minimum,
     repeated,
     tracing,
-    where,
 )
 
 Indices = Traced | int | tuple[Traced | int, ...]
@@ -120,12 +119,15 @@ class TracedArray:
     def _offset(self, place: Indices, vectors: int = 0) -> Traced:
         *leading, x = _indices(place)
         x += self._before or 0
-        if tracing.get().context.enable_boundscheck:
-            last = minimum(x, 0) if self._before is None else x + vectors * LANES - 1
-            for indices in ([*leading, last if vectors else x], [*leading, minimum(x, 0)]):
-                for index, size in zip(indices, self.shape, strict=True):
-                    own = where(index < 0, size, index)  # Numba would count it from the end.
-                    cgutils.do_boundscheck(*tracing.get()[:2], own.code, size.code)
+        context, builder, _ = tracing.get()
+        if context.enable_boundscheck:
+            # Vectors may pass the end of a caller's row, but not that of the kernel's own.
+            last = x + max(vectors * LANES - 1, 0)
+            if vectors and self._before is None:
+                last = self.shape[-1] - 1
+            margins = (size - 1 - k for k, size in zip([*leading, last], self.shape, strict=True))
+            with builder.if_then((minimum(x, *leading, *margins) < 0).code, likely=False):
+                context.call_conv.return_user_exc(builder, IndexError, ())
         return self._flat([*leading, x])
 
     def _flat(self, indices: list[Traced]) -> Traced:
