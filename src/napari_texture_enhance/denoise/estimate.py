@@ -8,6 +8,7 @@ noise, so the larger counts for more.
 
 import dataclasses
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 
@@ -22,6 +23,7 @@ from napari_texture_enhance.denoise.spectrum import noise_spectrum
 from napari_texture_enhance.denoise.stripes import measure_stripes
 from napari_texture_enhance.denoise.variance_line import fit_line
 from napari_texture_enhance.denoise.windows import RADII, measure_windows
+from napari_texture_enhance.runtime.threads import parallel_map
 
 _FEWEST_WINDOWS, _NARROWEST = 4, 3
 _VALUES_FOR_MEDIAN = 1 << 16
@@ -40,27 +42,34 @@ def estimate_noise(samples: Sequence[np.ndarray], *, rgb: bool = False) -> Noise
     Each is `(..., Y, X)`, or `(..., Y, X, 3)` with `rgb`. NaN marks pixels that do not count.
     """
     centre, unit = _centre_and_spread(samples)
-    runs = [
-        [
-            without_small_gaps(own.reshape(-1, *own.shape[-2:]))
-            for own in to_components(sample, centre, unit, rgb)
-        ]
-        for sample in samples
-        if sample.size and min(sample.shape[-2 - rgb :][:2]) >= _NARROWEST
-    ]
+
+    def components(sample: np.ndarray) -> list[np.ndarray]:
+        found = to_components(sample, centre, unit, rgb)
+        return [without_small_gaps(own.reshape(-1, *own.shape[-2:])) for own in found]
+
+    usable = [own for own in samples if own.size and min(own.shape[-2 - rgb :][:2]) >= _NARROWEST]
+    runs = parallel_map(components, usable)
     if not runs:
         return NoiseModel().rescaled(1, centre)
     brightness = [own[0] for own in runs]
-    mean, *chroma = (_of_stack(own, brightness) for own in zip(*runs, strict=True))
+    mean = _of_stack(brightness, brightness)
+    colours = list(zip(*runs, strict=True))[1:]
+    chroma = parallel_map(lambda own: _of_stack(own, brightness), colours)
     if chroma and np.mean([*map(_finest, chroma)]) < _SUBSAMPLED**2 * _finest(mean):
         halves = [[reduce(own) for own in component] for component in zip(*runs, strict=True)]
-        chroma = [dataclasses.replace(_of_stack(own, halves[0]), halved=True) for own in halves[1:]]
+        chroma = parallel_map(lambda own: _of_stack(own, halves[0]), halves[1:])
+        chroma = [dataclasses.replace(own, halved=True) for own in chroma]
     centres = [plane[central_region(plane.shape)] for run in brightness for plane in run]
-    readings = [read for plane in centres if (read := quiet_variance(plane, mean)[0])]
+
+    def read(plane: np.ndarray) -> tuple[Any, ...]:
+        lines = measure_stripes(plane, mean.deviation**2)
+        return quiet_variance(plane, mean)[0], lines, count_outliers(plane, mean)
+
+    variances, lines, counts = zip(*parallel_map(read, centres), strict=True)
+    readings, stripes = [own for own in variances if own], np.array(lines)
     reference = float(np.mean(readings)) if readings and mean.floor else 0.0
-    stripes = np.array([measure_stripes(plane, mean.deviation**2) for plane in centres])
     rows, columns = np.hypot(stripes[..., 0], stripes[..., 1]).max(axis=0).tolist()
-    outliers = sum(count_outliers(plane, mean) for plane in centres) / sum(p.size for p in centres)
+    outliers = sum(counts) / sum(p.size for p in centres)
     model = dataclasses.replace(
         mean, reference=reference, outliers=outliers, stripes=(rows, columns), chroma=tuple(chroma)
     )
@@ -86,12 +95,12 @@ def _centre_and_spread(samples: Sequence[np.ndarray]) -> tuple[float, float]:
 def _of_stack(runs: Sequence[np.ndarray], brightness: Sequence[np.ndarray]) -> NoiseModel:
     planes = [plane for run in runs for plane in run]
     levels = planes if runs[0] is brightness[0] else [plane for run in brightness for plane in run]
-    alone = _of_planes(planes, levels)
     differences = [plane * 0.5**0.5 for run in runs for plane in np.diff(run, axis=0)]
     if not differences:
-        return alone
-    paired = _of_planes(
-        differences, [plane / 2 for run in brightness for plane in run[1:] + run[:-1]]
+        return _of_planes(planes, levels)
+    means = [plane / 2 for run in brightness for plane in run[1:] + run[:-1]]
+    alone, paired = parallel_map(
+        lambda own: _of_planes(*own), [(planes, levels), (differences, means)]
     )
     middle = (alone.dark + alone.bright) / 2
 

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
+import dask
 import dask.array as da
 import numpy as np
 
@@ -104,7 +105,7 @@ def in_memory(array: Any) -> np.ndarray:
     A plain `compute` here would take them from a slice in progress, and run them on our tasks.
     """
     if isinstance(array, da.Array):
-        array = array.compute(scheduler="synchronous", callbacks=())
+        array = array.compute(scheduler=dask.get, callbacks=())
     return np.asarray(array)
 
 

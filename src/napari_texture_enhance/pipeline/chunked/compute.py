@@ -7,6 +7,7 @@ from concurrent.futures import ThreadPoolExecutor
 from typing import Any
 
 import dask
+import dask.threaded
 from dask.callbacks import Callback
 
 from napari_texture_enhance.runtime.progress import Monitor
@@ -42,7 +43,10 @@ def _here(batch: list[Any], monitor: Monitor) -> Iterable[Any]:
     scheduler = dask.config.get("scheduler", None) or "threads"
     # Dask's own pool ignores our thread count, and is dead after a fork.
     with ThreadPoolExecutor(thread_count()) as pool:
-        own = {"pool": pool} if scheduler in ("threads", "threading") else {}
+        own = {}
+        if scheduler in ("threads", "threading"):
+            # Given a name, Dask would first import `distributed`, which is slow.
+            scheduler, own = dask.threaded.get, {"pool": pool}
         return dask.compute(*batch, scheduler=scheduler, callbacks=[watcher._callback], **own)
 
 

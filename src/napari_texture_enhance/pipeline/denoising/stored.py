@@ -109,4 +109,4 @@ class StoredSlabs:
 
     def _read_here(self, indices: Any, _: Monitor) -> Any:
         """Inside a task, which must not wait for other tasks."""
-        return (np.asarray(self.data[index].compute(scheduler="sync")) for index in indices)
+        return (np.asarray(self.data[index].compute(scheduler=dask.get)) for index in indices)
