@@ -46,12 +46,13 @@ def follow(
     steps: Sequence[Sequence[Survey]], overall: Scale, wishes: choice.Wishes, window: int
 ) -> Following:
     """`overall` with its ends moved along the drift. Steps with no signal borrow theirs."""
-    lit = [[plane for plane in not_blank(own) if not plane.only_noise] for own in steps]
-    at = np.flatnonzero(list(map(bool, lit)))
+    signals = [[plane for plane in not_blank(own) if not plane.only_noise] for own in steps]
+    at = np.flatnonzero(list(map(bool, signals)))
     if wishes.in_range or not at.size:
         return Following([overall] * len(steps), [1.0] * len(steps))
     ends = own = np.array([choice.ends(steps[k], wishes, overall) for k in at.tolist()]).T
-    spans, noise = own[1] - own[0], np.array([np.mean([p.noise for p in lit[k]]) for k in at])
+    spans = own[1] - own[0]
+    noise = np.array([np.mean([plane.noise for plane in signals[k]]) for k in at])
     if window > 1 and np.ptp(own, axis=1).any():
         least = noise * min(_LEAST_SPAN, (spans / noise).max() / 2) if noise.all() else 0
         low, log_span = _smoothed(np.stack([own[0], np.log(np.maximum(spans, least))]), at, window)

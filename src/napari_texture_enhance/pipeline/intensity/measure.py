@@ -22,8 +22,10 @@ from napari_texture_enhance.runtime.progress import Monitor
 
 _SEARCHED_PLANES = 6
 """So many planes of a stack are searched for padding."""
-_SAMPLES, _FINE_SAMPLES = (1 << 12, 1 << 16), 1 << 22
-"""The least and most that a plane gives of its pixels; and what all give for percentiles."""
+_PIXELS_PER_SAMPLE, _SAMPLES = 256, (1 << 12, 1 << 16)
+"""A plane's sample is one pixel in so many, within these limits."""
+_FINE_SAMPLES = 1 << 22
+"""The sample that percentiles are taken from, of all planes together."""
 _MANY_PLANES = 32
 """Where so many planes decide together, each gives a quarter of its usual sample."""
 _TILE = 2048
@@ -52,6 +54,11 @@ class Measurement(NamedTuple):
     """For each set of linked frames."""
 
 
+def _cut(side: int) -> list[slice]:
+    count = math.ceil(side / _TILE)
+    return [slice(k * side // count, (k + 1) * side // count) for k in range(count)]
+
+
 class Measuring:
     """Measures the frames in `linked`. Those of one list share their padding."""
 
@@ -65,7 +72,7 @@ class Measuring:
         self._planes: dict[Index, Survey] = {}
         self._paddings = [Padding(request.known)] * len(linked)
         planes = max(map(len, self._linked))
-        samples = int(np.clip(math.prod(self._shape) // 256, *_SAMPLES))
+        samples = int(np.clip(math.prod(self._shape) // _PIXELS_PER_SAMPLE, *_SAMPLES))
         if request.fine:
             samples = max(_FINE_SAMPLES // planes, _SAMPLES[1])
         elif planes >= _MANY_PLANES and not request.each:
@@ -149,9 +156,7 @@ class Measuring:
 
     def _find_noise(self, monitor: Monitor) -> None:
         """Test the planes that the survey leaves in doubt. Unless `each` matters, one may do."""
-        cuts = [np.linspace(0, side, -(-side // _TILE) + 1, dtype=int) for side in self._shape]
-        spans = (itertools.starmap(slice, itertools.pairwise(own.tolist())) for own in cuts)
-        tiles, each = list(itertools.product(*spans)), self._request.each
+        tiles, each = list(itertools.product(*map(_cut, self._shape))), self._request.each
         for planes, padding in zip(self._surveyed(), self._paddings, strict=True):
             shown = [plane for plane, own in planes.items() if not own.extremes.is_blank]
             doubtful = [plane for plane in shown if might_be_noise(planes[plane])]
