@@ -7,12 +7,13 @@ differences hold little but noise, so each is filtered better than the three col
 import functools
 import math
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 
 from napari_texture_enhance.denoise.resampling import expand, reduce
 from napari_texture_enhance.runtime.bands import in_bands, in_shares
-from napari_texture_enhance.runtime.jit import strict_kernel
+from napari_texture_enhance.runtime.jit import frozen, strict_kernel
 from napari_texture_enhance.runtime.simd.arrays import TracedArray
 from napari_texture_enhance.runtime.simd.buffers import aligned
 from napari_texture_enhance.runtime.simd.kernels import loop, vector_kernel
@@ -34,6 +35,11 @@ def to_components(data: np.ndarray, centre: float, unit: float, rgb: bool) -> li
     rows = data.reshape(len(planes[0]), shape[-1] * len(planes))
 
     def convert(first: int, last: int) -> None:
+        targets: Any = [plane[first:last].ravel() for plane in planes]
+        if rgb and data.dtype == np.uint8 and unit * _LARGEST > 256:  # Video, in a single pass.
+            line = np.float32(centre), np.float32(unit)
+            _decorrelate(frozen(rows[first:last].ravel()), *line, *targets)
+            return
         with np.errstate(over="ignore", invalid="ignore"):
             values = np.subtract(rows[first:last], centre, dtype=exact_float(data.dtype), order="C")
             values /= unit
@@ -41,7 +47,7 @@ def to_components(data: np.ndarray, centre: float, unit: float, rgb: bool) -> li
                 values[~(np.abs(values) < _LARGEST)] = np.nan
         if rgb:
             colours = values.astype(np.float32, copy=False).ravel()
-            _decorrelate(colours, *(plane[first:last].ravel() for plane in planes))
+            _decorrelate(colours, np.float32(0), np.float32(1), *targets)
         else:
             planes[0][first:last] = values
 
@@ -79,10 +85,16 @@ def _keep_strong(detail: TracedArray, threshold: Traced, first: Traced, last: Tr
 
 @strict_kernel
 def _decorrelate(
-    colours: np.ndarray, mean: np.ndarray, first: np.ndarray, second: np.ndarray
+    colours: np.ndarray,
+    centre: np.float32,
+    unit: np.float32,
+    mean: np.ndarray,
+    first: np.ndarray,
+    second: np.ndarray,
 ) -> None:
     for k in range(mean.size):
-        red, green, blue = colours[3 * k], colours[3 * k + 1], colours[3 * k + 2]
+        red, green = (colours[3 * k] - centre) / unit, (colours[3 * k + 1] - centre) / unit
+        blue = (colours[3 * k + 2] - centre) / unit
         # Differences first, so that a grey pixel has exactly no colour.
         warm, cool = red - green, blue - green
         mean[k] = green + (warm + cool) * np.float32(1 / 3)
