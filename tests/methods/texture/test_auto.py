@@ -120,7 +120,7 @@ def test_flattening_and_softening_do_not_depend_on_the_chunks():
 def test_softening_is_a_gaussian_blur():
     image = tissue().astype(np.float32)
     method = nte.TextureEqualization(max_gain=1, soften=1)
-    expected = (ndimage.gaussian_filter(image, 1, mode="nearest") - 18000) / 4000 * 255
+    expected = (ndimage.gaussian_filter(image, 1) - 18000) / 4000 * 255
     np.testing.assert_allclose(
         grey(quick(image, method, in_range=(18000, 22000))), expected, atol=0.1
     )
@@ -133,6 +133,16 @@ def test_noise_that_is_kept_is_softened_too():
     )
     pictures = [grey(quick(image, method, in_range=range_)) for method in (kept, plain)]
     np.testing.assert_allclose(*pictures, atol=0.1)
+
+
+def test_a_strongly_coloured_picture_keeps_its_colour_at_both_ends():
+    image = data.retina()[400:1000:2, 150:900:2]
+    picture, brightness = shown(image, axes="YXS"), image.mean(axis=-1)
+    for part in (
+        brightness < np.percentile(brightness, 1),
+        brightness > np.percentile(brightness, 99),
+    ):
+        assert np.ptp(picture[part], axis=-1).mean() > 0.5 * np.ptp(image[part], axis=-1).mean()
 
 
 def test_stains_keep_their_colour_and_depth():

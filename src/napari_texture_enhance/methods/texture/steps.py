@@ -232,8 +232,11 @@ class TextureSteps(DecompositionSteps[TextureEqualization]):
         return block.remembered("histograms", key, counted)
 
     def fit(self, table: np.ndarray) -> np.ndarray:
-        given = self.facts.has_given_range
-        curves = ToneCurves(self.settings, self.noise, self.kept_noise, self.gain, given)(table)
+        given, shading, slack = self.facts.has_given_range, self.findings.shading, None
+        if self.facts.rgb and self.method.tails is not None and self.method.colour != "rgb":
+            slack = self.settings.flatten * (shading.most - shading.least)
+        tones = ToneCurves(self.settings, self.noise, self.kept_noise, self.gain, given, slack)
+        curves = tones(table)
         if curves.size == self.settings.levels:
             return curves.ravel()
         return curves if len(self.frame.shape) == 3 else curves[0]

@@ -35,6 +35,9 @@ _DIM_THINGS = 0.6
 """A dark field's peak is cut so much narrower, since dim cells lie just above it."""
 _DIM_LEVELS, _DIM_WEIGHT = 0.02, 6.0
 """The share of the range where such cells lie, and their weight beside all other structure."""
+_COLOUR_ROOM = 0.55
+"""Strong colours are neither black nor white, so their brightness fills only part of the range.
+This share of the rest stays free, or the colours would be lost at both ends."""
 _HEADROOM = 0.1
 """The room above the brightest level, as a share of the range, so that it does not burn out."""
 
@@ -49,6 +52,8 @@ class ToneCurves:
     texture_gain: float
     has_given_range: bool = False
     """The user or a CT window has set black and white, so they stay."""
+    colour_slack: float | None = None
+    """For an RGB picture, by how many levels flat-fielding may have narrowed its brightness."""
 
     def __call__(self, table: np.ndarray) -> np.ndarray:
         """A curve for each region of the table that `weighted_histograms` makes."""
@@ -65,13 +70,19 @@ class ToneCurves:
             self._regional(zoomed, textured, within), (levels - within.low) * WHITE / within.span
         )
         ends = levels[np.flatnonzero(overall)[[0, -1]]]
-        ends += _NOISE_REACH * self.kept_noise * np.sqrt(self.noise.variance(ends)) * [-1, 1]
+        reach = _NOISE_REACH * np.sqrt(self.noise.variance(ends))
+        spare = np.zeros(2)
+        if self.colour_slack is not None:
+            unused = np.abs(ends - [0, WHITE]) - reach - self.colour_slack
+            spare = _COLOUR_ROOM * (1 - within.dark_field) * np.maximum(unused, 0)
+        ends += self.kept_noise * reach * [-1, 1]
         black = max(min(ends[0], within.low), 0)
         white = min(max(ends[1] + _HEADROOM * within.span, within.high), WHITE)
         added = WHITE * within.shoulders(np.clip(levels, black, white))
         # On a dark field the brightest thing may be flat, and all of it would be white.
         top = WHITE + within.dark_field * (BRIGHTEST - WHITE)
-        return ((curves + added - added[0]) * (top / (WHITE + np.ptp(added)))).astype(np.float32)
+        scale = (top - spare.sum()) / (WHITE + np.ptp(added))
+        return (spare[0] + (curves + added - added[0]) * scale).astype(np.float32)
 
     def _regional(self, table: np.ndarray, textured: np.ndarray, within: ToneRange) -> np.ndarray:
         """The curves of a table whose levels run from one end of `within` to the other."""
@@ -126,5 +137,7 @@ def mean_slope(curves: np.ndarray) -> float:
     """How much the curves stretch the middle 80% of the tones."""
     each = curves.reshape(-1, curves.shape[-1])
     curve = each[:: int(len(each) ** 0.5) | 1].mean(axis=0)  # A few stand for all.
-    low, high = np.interp([0.1 * WHITE, 0.9 * WHITE], curve, np.linspace(0, WHITE, curve.size))
-    return float(0.8 * WHITE / max(high - low, 1))
+    span = min(curve[-1] * (WHITE / BRIGHTEST), WHITE) - curve[0]
+    tones = curve[0] + span * np.array([0.1, 0.9])
+    low, high = np.interp(tones, curve, np.linspace(0, WHITE, curve.size))
+    return float(0.8 * span / max(high - low, 1))
