@@ -10,11 +10,13 @@ import numpy as np
 
 from napari_texture_enhance.methods.block import WHITE
 from napari_texture_enhance.runtime.errors import InputError
+from napari_texture_enhance.runtime.jit import frozen, strict_kernel
 
 Range = tuple[float, float]
 
 TAIL_ROOM = 1 / 3
 """What a tail is squeezed into, in spans."""
+_COMPILED = np.uint8, np.uint16, np.float32, np.float64  # Other types are converted first.
 
 
 @dataclass(frozen=True)
@@ -72,11 +74,11 @@ class Scale:
             with np.errstate(over="ignore", invalid="ignore"):
                 pixels = self._bent(np.subtract(pixels, low, dtype=precision) / span)
             low, gain = self._room[0], WHITE / (self._room[1] - self._room[0])
-        with np.errstate(over="ignore", invalid="ignore"):
-            values = np.subtract(pixels, precision(low), dtype=precision)
-            values *= precision(gain)
-        out = values if precision is np.float32 else np.empty(values.shape, np.float32)
-        return np.clip(values, precision(-margin), precision(WHITE + margin), out=out)
+        flat = pixels.ravel() if pixels.dtype in _COMPILED else pixels.astype(precision).ravel()
+        out = np.empty(pixels.shape, np.float32)
+        line = tuple(map(precision, (low, gain, -margin, WHITE + margin)))
+        _clipped_line(frozen(flat), line, out.ravel())
+        return out
 
     def value(self, working: Any) -> np.ndarray:
         """The inverse of `working`."""
@@ -108,6 +110,15 @@ class Choice(NamedTuple):
 
     scale: Scale
     notes: tuple[str, ...] = ()
+
+
+@strict_kernel
+def _clipped_line(values: np.ndarray, line: tuple[Any, ...], out: np.ndarray) -> None:
+    low, gain, floor, ceiling = line
+    for i in range(values.size):
+        value = (values[i] - low) * gain
+        value = floor if value < floor else value  # NaN passes both.
+        out[i] = ceiling if value > ceiling else value
 
 
 @functools.lru_cache(maxsize=64)
