@@ -8,17 +8,17 @@ noise, so the larger counts for more.
 
 import dataclasses
 from collections.abc import Sequence
-from typing import Any
 
 import numpy as np
 
 from napari_texture_enhance.denoise.components import to_components
 from napari_texture_enhance.denoise.local import quiet_variance
 from napari_texture_enhance.denoise.model import BINS, NoiseModel, PlaneNoise
-from napari_texture_enhance.denoise.regions import central_region
+from napari_texture_enhance.denoise.regions import central_region, spread_evenly
 from napari_texture_enhance.denoise.repair import count_outliers, without_small_gaps
 from napari_texture_enhance.denoise.resampling import reduce
 from napari_texture_enhance.denoise.responses import mask_variance
+from napari_texture_enhance.denoise.robust import median
 from napari_texture_enhance.denoise.spectrum import noise_spectrum
 from napari_texture_enhance.denoise.stripes import measure_stripes
 from napari_texture_enhance.denoise.variance_line import fit_line
@@ -27,6 +27,7 @@ from napari_texture_enhance.runtime.threads import parallel_map
 
 _FEWEST_WINDOWS, _NARROWEST = 4, 3
 _VALUES_FOR_MEDIAN = 1 << 16
+_PIXELS_FOR_REPORT, _FEWEST_FOR_REPORT = 1 << 19, 3
 _CALM_SHARE = 0.2
 # If less than this share of a fine pattern changes from plane to plane, it may be structure.
 _PERSISTENT = 0.12, 0.3
@@ -61,15 +62,14 @@ def estimate_noise(samples: Sequence[np.ndarray], *, rgb: bool = False) -> Noise
         chroma = [dataclasses.replace(own, halved=True) for own in chroma]
     centres = [plane[central_region(plane.shape)] for run in brightness for plane in run]
 
-    def read(plane: np.ndarray) -> tuple[Any, ...]:
-        lines = measure_stripes(plane, mean.deviation**2)
-        return quiet_variance(plane, mean)[0], lines, count_outliers(plane, mean)
-
-    variances, lines, counts = zip(*parallel_map(read, centres), strict=True)
-    readings, stripes = [own for own in variances if own], np.array(lines)
+    readings = [own for own, _ in parallel_map(lambda p: quiet_variance(p, mean), centres) if own]
     reference = float(np.mean(readings)) if readings and mean.floor else 0.0
+    # Stripes and outliers are only reported from here, so a few large planes will do.
+    count = max(_PIXELS_FOR_REPORT // centres[0].size, _FEWEST_FOR_REPORT)
+    few = [centres[k] for k in spread_evenly(len(centres) - 1, count)]
+    stripes = np.array(parallel_map(lambda own: measure_stripes(own, mean.deviation**2), few))
     rows, columns = np.hypot(stripes[..., 0], stripes[..., 1]).max(axis=0).tolist()
-    outliers = sum(counts) / sum(p.size for p in centres)
+    outliers = sum(count_outliers(own, mean) for own in few) / sum(own.size for own in few)
     model = dataclasses.replace(
         mean, reference=reference, outliers=outliers, stripes=(rows, columns), chroma=tuple(chroma)
     )
@@ -87,9 +87,9 @@ def _centre_and_spread(samples: Sequence[np.ndarray]) -> tuple[float, float]:
     values = values[np.isfinite(values)]
     if not values.size:
         return 0.0, 1.0
-    centre = float(np.median(values))
+    centre = float(median(values))
     distances = np.abs(values - centre)[values != centre]
-    return centre, float(np.median(distances)) if distances.size else abs(centre) or 1.0
+    return centre, float(median(distances)) if distances.size else abs(centre) or 1.0
 
 
 def _of_stack(runs: Sequence[np.ndarray], brightness: Sequence[np.ndarray]) -> NoiseModel:

@@ -13,6 +13,7 @@ from numpy.lib.stride_tricks import sliding_window_view
 
 from napari_texture_enhance.denoise.model import BINS, FREQUENCIES
 from napari_texture_enhance.denoise.regions import spread_evenly
+from napari_texture_enhance.runtime.threads import parallel_map
 
 WINDOW = 2 * BINS
 RADII = np.hypot(*np.meshgrid(FREQUENCIES, FREQUENCIES)).ravel() * WINDOW
@@ -23,6 +24,7 @@ DIRECTIONS = np.abs(_DEGREES - (9, 45, 81)) < 18
 HANN = np.sin(np.pi * (np.arange(WINDOW) + 0.5) / WINDOW) ** 2
 
 _MOST_WINDOWS, _CLOSEST = 3000, 3
+_AT_ONCE = 400  # Windows that fit in the cache.
 _BLANK = 1e-12
 
 _PLACES, _FLAT = np.arange(WINDOW) - (WINDOW - 1) / 2, np.ones(WINDOW)
@@ -67,6 +69,16 @@ def _starts(last: int, step: float) -> np.ndarray:
     return spread_evenly(last, int(last / step) + 2)
 
 
+def _periodograms(windows: np.ndarray) -> np.ndarray:
+    windows = windows - windows[:, :1]  # So that a blank window reads exactly nothing.
+    waves = _WAVES @ windows.reshape(-1, WINDOW, WINDOW) @ _WAVES.T.copy()
+    shading = np.einsum("wp,sp->ws", windows, _SHADING.reshape(3, -1))
+    waves = waves.reshape(windows.shape) - np.einsum("ws,sp->wp", shading, _OF_SHADING)
+    power = (waves**2 / (2 * _OF_WHITE)).reshape(-1, 2, BINS, 2, BINS)
+    both = [power[:, 0, :, 0] + power[:, 1, :, 1], power[:, 0, :, 1] + power[:, 1, :, 0]]
+    return np.array(both).reshape(2, -1, BINS * BINS)
+
+
 def measure_windows(planes: Sequence[np.ndarray], brightness: Sequence[np.ndarray]) -> Windows:
     """The periodograms of `planes`, and the means of `brightness` at the same places."""
     pixels = sum(plane.size for plane in planes)
@@ -77,13 +89,8 @@ def measure_windows(planes: Sequence[np.ndarray], brightness: Sequence[np.ndarra
 
     windows = cut(planes)
     means = weighted_sum(windows if brightness is planes else cut(brightness), _MEAN)
-    windows = windows - windows[:, :1]  # So that a blank window reads exactly nothing.
-    waves = _WAVES @ windows.reshape(-1, WINDOW, WINDOW) @ _WAVES.T.copy()
-    shading = np.einsum("wp,sp->ws", windows, _SHADING.reshape(3, -1))
-    waves = waves.reshape(windows.shape) - np.einsum("ws,sp->wp", shading, _OF_SHADING)
-    power = (waves**2 / (2 * _OF_WHITE)).reshape(-1, 2, BINS, 2, BINS)
-    both = [power[:, 0, :, 0] + power[:, 1, :, 1], power[:, 0, :, 1] + power[:, 1, :, 0]]
-    periodograms = np.array(both).reshape(2, -1, BINS * BINS)
+    parts = np.array_split(windows, len(windows) // _AT_ONCE + 1)
+    periodograms = np.concatenate(parallel_map(_periodograms, parts), axis=1)
     usable = periodograms.mean(axis=(0, 2)) > _BLANK  # Nor NaN.
     worth = min(pixels / windows.size, 1)
     return Windows(means[usable], periodograms[:, usable], worth * int(usable.sum()))
