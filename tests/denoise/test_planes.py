@@ -145,6 +145,25 @@ def test_colour_noise_goes_and_colours_stay():
     assert error(np.diff(found), np.diff(truth)) < 0.25 * 10 * 2**0.5
 
 
+def with_colours_at_half_size(image):
+    """As video stores them."""
+    mean = image.mean(axis=-1, keepdims=True)
+    halves = (image - mean).reshape(len(image) // 2, 2, -1, 2, 3).mean(axis=(1, 3))
+    return mean + halves.repeat(2, axis=0).repeat(2, axis=1)
+
+
+def test_the_colour_noise_of_video_goes_and_its_colour_edges_stay():
+    truth = np.full((192, 192, 3), 100.0)
+    truth[:, 96:] += 80, -80, 0
+    full = truth + 10 * np.moveaxis(noise((3, 192, 192)), 0, -1)
+    video = with_colours_at_half_size(full)
+    assert [own.halved for own in measured(full, rgb=True).chroma] == [False] * 2
+    assert [own.halved for own in measured(video, rgb=True).chroma] == [True] * 2
+    before, after = (own[..., 0] - own[..., 1] for own in (video, denoised(video, rgb=True)))
+    assert after[:, :64].std() < 0.3 * before[:, :64].std()
+    assert (after[:, 96] - after[:, 95]).mean() == pytest.approx(160, rel=0.1)
+
+
 def test_grey_stored_as_rgb_is_treated_as_grey():
     grey = KINDS["photons"]
     found = denoised(np.stack([grey] * 3, axis=-1), rgb=True)

@@ -49,10 +49,10 @@ def test_a_small_crop_moves_little_beside_the_noise(cut):
     assert error(denoised(image[cut:, cut:]), whole[cut:, cut:]) < 0.1 * error(image, whole)
 
 
-def test_threads_change_nothing():
-    [image] = movie(0, 1, (600, 700))
-    results = []
-    for count in (1, 4):
+@pytest.mark.parametrize("frames", [1, 2])
+def test_threads_change_nothing(frames):
+    image, results = np.squeeze(movie(0, frames, (600, 700))), []
+    for count in (1, 6):
         with limit_threads(count):
             results.append(denoised(image))
     np.testing.assert_array_equal(*results)

@@ -119,3 +119,26 @@ def test_a_pool_hands_memory_out_again_only_when_no_view_of_it_is_left():
         del view
         assert aligned(290, 300).ctypes.data == address
     assert address % 64 == second.ctypes.data % 64 == 0
+
+
+_CALLER = """
+import numpy as np
+from helper import VALUE
+from napari_texture_enhance.runtime.simd.kernels import vector_kernel
+
+@vector_kernel
+def fill(out):
+    out[0] = VALUE
+
+fill(out := np.zeros(1, np.float32))
+print(out[0], len(fill.stats.cache_hits))
+"""
+
+
+def test_the_cache_notices_a_change_in_a_file_beside_the_kernel(tmp_path):
+    (tmp_path / "caller.py").write_text(_CALLER)
+    said = []
+    for value in "1.0", "1.0", "22.0":
+        (tmp_path / "helper.py").write_text(f"VALUE = {value}")
+        said.append(subprocess.check_output([sys.executable, "caller.py"], cwd=tmp_path).split())
+    assert said == [[b"1.0", b"0"], [b"1.0", b"1"], [b"22.0", b"0"]]

@@ -28,7 +28,7 @@ from napari_texture_enhance.runtime.threads import parallel_map
 _FEWEST_WINDOWS, _NARROWEST = 4, 3
 _VALUES_FOR_MEDIAN = 1 << 16
 _PIXELS_FOR_REPORT, _FEWEST_FOR_REPORT = 1 << 19, 3
-_CALM_SHARE = 0.2
+_BACKGROUND_SHARE = 0.2
 # If less than this share of a fine pattern changes from plane to plane, it may be structure.
 _PERSISTENT = 0.12, 0.3
 # Video and JPEG store colours at half size. Their finest noise is then less than this share of the
@@ -138,10 +138,13 @@ def _of_planes(
     spectrum = noise_spectrum(windows, planes, trust)
     line = fit_line(windows, spectrum)
     structure = windows.periodograms[..., RADII < 3].mean(axis=(0, 2))
-    calm = np.median(windows.means[structure <= np.quantile(structure, _CALM_SHARE)])
+    background = np.median(windows.means[structure <= np.quantile(structure, _BACKGROUND_SHARE)])
     shape = tuple(map(tuple, spectrum.noise.reshape(BINS, BINS).tolist()))
     return NoiseModel(
-        **line._asdict(), spectrum=shape, calm_level=float(calm), in_doubt=spectrum.in_doubt
+        **line._asdict(),
+        spectrum=shape,
+        background_level=float(background),
+        in_doubt=spectrum.in_doubt,
     )
 
 

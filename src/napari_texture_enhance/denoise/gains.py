@@ -75,8 +75,9 @@ def _height(row: Traced, column: Traced | int) -> Traced:
     return maximum(row, column)
 
 
-def _octave(row: Traced, column: Traced | int) -> Traced:
-    return maximum(OCTAVES - 1 - _height(row, column), 0)
+def _octave(row: Traced, column: Traced | int, variance: TracedArray) -> Traced:
+    """Which of the maps of `variance` holds for a square."""
+    return minimum(maximum(OCTAVES - 1 - _height(row, column), 0), variance.shape[0] - 1)
 
 
 @vector_kernel
@@ -95,7 +96,7 @@ def analyse(
         for column in loop(0, squares.shape[-1], LANES):
             prefetch_cells([noisy], row + 1, column)
             for i in loop(0, SQUARES):
-                variances = [variance[_octave(i, j), row, column] for j in range(SQUARES)]
+                variances = [variance[_octave(i, j, variance), row, column] for j in range(SQUARES)]
                 sums.fill(0)
                 for v in loop(2 * i, 2 * i + 2):
                     coefficients = transform_across(lines, v, CELL * (column - 1))
@@ -132,7 +133,7 @@ class _BlockGroup:
             return total(maps[(*which, *corner)] for corner in corners) / 4
 
         octaves = Registers(OCTAVES)
-        for octave in loop(0, OCTAVES):
+        for octave in loop(0, variance.shape[0]):
             octaves[octave] = read(variance, octave)
         for square in loop(0, SQUARES**2):
             i, j = square // SQUARES, square % SQUARES
@@ -142,7 +143,7 @@ class _BlockGroup:
             most = 1 + (ceiling - 1) * _height(i, j) / (SQUARES - 1)
             excess = minimum(maximum(around, 1), most)
             self._around[i, j] = around / excess
-            self._variance[i, j] = octaves[_octave(i, j)] * excess
+            self._variance[i, j] = octaves[_octave(i, j, variance)] * excess
 
     def transform(
         self, noisy: TracedArray, pilot: TracedArray, noise: TracedArray, left: Traced

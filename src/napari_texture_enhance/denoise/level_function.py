@@ -1,5 +1,6 @@
 """A quick noise level function (variance against brightness), from second differences.
 
+It reads the mask of Immerkær (1996) in small patches, and fits `floor + growth * level` to them.
 It serves the texture threshold, on planes that run from 0 to 255. Unlike `estimate_noise` it takes
 the noise to be white, and so reads too little of noise that is wider than a pixel.
 """

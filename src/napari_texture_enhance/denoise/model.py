@@ -1,7 +1,11 @@
 """The noise of an image: a Poisson-Gaussian variance, and a noise power spectrum.
 
-The variance of a pixel rises along a line with its true value, since photon noise adds to the
-detector's own (Foi et al., 2008). The spectrum says how the noise of nearby pixels is correlated.
+The variance of a pixel rises along a line with its true value v, since photon noise adds to the
+detector's own: `floor + gain * max(v - dark, 0)`. The spectrum says how the noise of nearby pixels
+is correlated. The manual's page on how denoising works lists this folder's references.
+
+A. Foi, M. Trimeche, V. Katkovnik and K. Egiazarian, "Practical Poissonian-Gaussian noise modeling
+and fitting for single-image raw-data", IEEE Transactions on Image Processing 17(10), 2008.
 """
 
 import dataclasses
@@ -43,7 +47,7 @@ class NoiseModel:
     """The noise power at each of the `FREQUENCIES`, down and across. Its mean is 1."""
     median: float = 0.0
     """The image's median value."""
-    calm_level: float = 0.0
+    background_level: float = 0.0
     """The value of the parts that hold the least structure."""
     bright: float = 0.0
     """The value of the brightest parts that were measured."""
@@ -93,7 +97,7 @@ class NoiseModel:
             unit=unit / folded,
             dark=self.dark * factor + offset,
             median=self.median * factor + offset,
-            calm_level=self.calm_level * factor + offset,
+            background_level=self.background_level * factor + offset,
             bright=self.bright * factor + offset,
             stripes=(self.stripes[0] * factor, self.stripes[1] * factor),
             chroma=tuple(own.rescaled(factor, offset) for own in self.chroma),

@@ -1,4 +1,11 @@
-"""Pixels that the filter must not see as they are: missing ones, and hot or dead ones."""
+"""Pixels that the filter must not see as they are: missing ones, and hot or dead ones.
+
+Gaps are filled by normalised convolution: a blur of the known values over a blur of their weights.
+An outlier exceeds its most extreme neighbour by e. With the noise's deviation s and the detail d
+around it, it moves to its neighbours' mean by the share
+
+    r / (r + 1), where r = (e^2 / ((4 s)^2 + d^2))^4
+"""
 
 import functools
 import itertools

@@ -38,7 +38,7 @@ def shrink_scales(
     for lines, coefficients in zip(stripes, (offsets[:, 0], offsets[0]), strict=True):
         coefficients += BLOCK * lines.offsets**2 * shares.sum(axis=1)
         coefficients += BLOCK * _HUM_MARGIN * lines.hum**2 * wave_shares(level, lines.frequency)
-    octaves = np.array([variances[level]] * OCTAVES)
+    octaves = np.array([variances[level]] * (OCTAVES if remaining else 1))
     for coarser, octave in enumerate(octaves if remaining else ()):
         cells = remaining[min(level + coarser, len(remaining) - 1)]
         while cells.shape != octave.shape:

@@ -34,7 +34,8 @@ def shrink(
     """A plane without its noise. Its sides are multiples of `CELL`.
 
     A coefficient's noise variance is `variance[octave, cell] * spectrum[v, u] + stripes[v, u]`,
-    for the top three octaves of frequencies. At the highest it may be up to `ceiling` times that.
+    for the top three octaves of frequencies, or one for all. At the highest it may be up to
+    `ceiling` times that.
     """
     by_block, cell_row = _cells_to_blocks(variance), CELL * plane.shape[1]
     noise = np.array([spectrum, stripes], np.float32)

@@ -3,7 +3,9 @@
 Even the smoothest windows hold some structure at low frequencies, and in a crowded picture they
 hold little else. The shape tells the two apart: noise levels off towards low frequencies, while
 structure keeps rising like a power law. So the spectrum is cut off at a height between its white
-floor, which is surely noise, and its low-frequency plateau, by how well it levels off.
+floor, which is surely noise, and its low-frequency plateau, by how well it levels off:
+
+    S(f) = min(measured(f), floor + confidence * (plateau - floor)), scaled to a mean of 1
 """
 
 from collections.abc import Sequence
@@ -18,8 +20,8 @@ from napari_texture_enhance.denoise.windows import (
     WINDOW,
     Windows,
     cut_windows,
-    weighted_sum,
 )
+from napari_texture_enhance.runtime.products import product
 
 _RINGS = np.array([1.5, 2.5, 3.7, 5.2, 7.0, 9.0])  # In cycles per window.
 _IN_RING = np.exp(-((np.log(RADII / _RINGS[:, np.newaxis]) / 0.2) ** 2))
@@ -46,7 +48,7 @@ class NoiseSpectrum(NamedTuple):
     """Of the smoothest windows, in flattened bins."""
     noise: np.ndarray
     """The part of it that is taken for noise. Its mean is 1."""
-    belief: float
+    confidence: float
     """From 0, if that is the white floor alone, to 1."""
     in_doubt: bool
     """Whether most of what has the shape of blurred noise was left, since it may be structure."""
@@ -55,7 +57,7 @@ class NoiseSpectrum(NamedTuple):
 def noise_spectrum(
     windows: Windows, planes: Sequence[np.ndarray], trust: float = 1
 ) -> NoiseSpectrum:
-    """`trust` multiplies the belief in all noise above the white floor."""
+    """`trust` multiplies the confidence in all noise above the white floor."""
     measured, contrast = _smoothest(windows)
     rings, squares = np.exp(_IN_RING @ np.log(measured)), _IN_RING @ RADII**2
     is_random = _sureness(_flatness(planes), _FLATNESS)
@@ -69,15 +71,20 @@ def noise_spectrum(
     excess = rings[0] / plateau
     levels_off = _sureness(excess, _EXCESS) * _sureness(rings[0] / rings[2], _RISE)
     # Doubtful noise may still go if it is faint beside the picture's detail, as in CT.
-    belief = max(levels_off, _sureness(excess, _EXCESS_IF_FAINT) * _sureness(contrast, _CONTRAST))
-    belief *= trust * is_random * min(windows.independent / _ENOUGH_WINDOWS, 1)
+    confidence = max(
+        levels_off, _sureness(excess, _EXCESS_IF_FAINT) * _sureness(contrast, _CONTRAST)
+    )
+    confidence *= trust * is_random * min(windows.independent / _ENOUGH_WINDOWS, 1)
     noise = np.minimum(
-        measured, floor + belief * max(min(plateau, rings[0]) - floor, across - floor, 0)
+        measured, floor + confidence * max(min(plateau, rings[0]) - floor, across - floor, 0)
     )
     in_doubt = bool(
-        excess < _EXCESS[1] and is_random and belief < 0.5 and plateau > _NOTABLE_PLATEAU * floor
+        excess < _EXCESS[1]
+        and is_random
+        and confidence < 0.5
+        and plateau > _NOTABLE_PLATEAU * floor
     )
-    return NoiseSpectrum(measured / noise.mean(), noise / noise.mean(), belief, in_doubt)
+    return NoiseSpectrum(measured / noise.mean(), noise / noise.mean(), confidence, in_doubt)
 
 
 def _white_floor(measured: np.ndarray, bins: np.ndarray) -> float:
@@ -109,7 +116,7 @@ def _smoothest(windows: Windows) -> tuple[np.ndarray, float]:
         np.einsum("hw,hwb->b", weights.astype(np.float32), np.sqrt(taken / scale)).astype(float)
         ** 2
     )
-    middle = weighted_sum(taken, _IN_RING[1].astype(np.float32)) + 1e-15
+    middle = product(taken, _IN_RING[1].astype(np.float32)) + 1e-15
     contrast = np.quantile(middle, _DETAILED) / np.exp(np.average(np.log(middle), weights=weights))
     return total / (total.mean() + 1e-30) + 1e-9, float(contrast)
 

@@ -2,7 +2,9 @@
 
 A spot spreads over most of a block's coefficients, and is too weak in each. A matched filter, the
 blur of the spot's own width, gathers it again. Peaks of the filtered residual are added back where
-they stand far above the residual around them.
+they stand far above the residual around them: a peak p, z local standard deviations high, adds
+
+    1.6 p / (1 + (4.7 / z)^12)
 """
 
 import functools

@@ -59,22 +59,24 @@ def _hum(means: np.ndarray, pixel_variance: float) -> tuple[float, float]:
     parts = np.array([part.mean(axis=0) for part in np.array_split(waves, 4)])
     along = (parts * np.exp(-1j * np.angle(parts.sum()))).real
     weak, usual = np.quantile(along, (0.15, 0.5)) / (2**0.5 * np.sin(np.pi * frequency))
-    belief = np.interp(power[peak] / (median(power[near]) + 1e-30), _PEAK, (0, 1))
-    belief *= np.interp(weak / (abs(usual) + 1e-30), _EVEN, (0, 1))
-    belief *= np.interp(usual**2 / (pixel_variance + 1e-30), _FAINT_HUM, (1, 0))
-    return (float(belief**0.5 * usual), frequency) if belief else (0.0, 0.0)
+    confidence = np.interp(power[peak] / (median(power[near]) + 1e-30), _PEAK, (0, 1))
+    confidence *= np.interp(weak / (abs(usual) + 1e-30), _EVEN, (0, 1))
+    confidence *= np.interp(usual**2 / (pixel_variance + 1e-30), _FAINT_HUM, (1, 0))
+    return (float(confidence**0.5 * usual), frequency) if confidence else (0.0, 0.0)
 
 
 def _offsets(means: np.ndarray, pixel_variance: float) -> float:
     shared, error = _shared_variance(means, 1)
     if shared <= _STANDARD_ERRORS * error:
         return 0.0
-    belief = min(shared / (_STANDARD_ERRORS * error) - 1, 1)
-    belief *= np.interp(
+    confidence = min(shared / (_STANDARD_ERRORS * error) - 1, 1)
+    confidence *= np.interp(
         _shared_variance(means, 2)[0] / shared, (_SURELY_ROUGH, _SURELY_SMOOTH), (1, 0)
     )
-    belief *= np.interp(shared / (pixel_variance + 1e-30), (_SURELY_NOISE, _SURELY_RULED), (1, 0))
-    return float(belief * shared) ** 0.5
+    confidence *= np.interp(
+        shared / (pixel_variance + 1e-30), (_SURELY_NOISE, _SURELY_RULED), (1, 0)
+    )
+    return float(confidence * shared) ** 0.5
 
 
 def _shared_variance(means: np.ndarray, step: int) -> tuple[float, float]:

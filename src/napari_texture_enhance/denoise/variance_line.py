@@ -1,5 +1,7 @@
 """Fit the Poisson-Gaussian line: the noise variance against the brightness of windows.
 
+    variance = floor + gain * max(brightness - dark, 0)    (Foi et al., 2008)
+
 Structure can only add to a window's variance. So it is read at the frequencies that hold least
 structure, windows count by how much they look like noise, and a low quantile is taken.
 """
@@ -10,7 +12,8 @@ from typing import NamedTuple
 import numpy as np
 
 from napari_texture_enhance.denoise.spectrum import NoiseSpectrum
-from napari_texture_enhance.denoise.windows import DIRECTIONS, RADII, Windows, weighted_sum
+from napari_texture_enhance.denoise.windows import DIRECTIONS, RADII, Windows
+from napari_texture_enhance.runtime.products import product
 
 _GROUPS = 12
 _SLOPES = np.append(0, np.geomspace(0.03, 1e4, 64))  # The rise from dark to bright, in floors.
@@ -38,11 +41,11 @@ class Line(NamedTuple):
     ceiling: float
 
 
-def _quantile(values: np.ndarray, weights: np.ndarray, shares: np.ndarray | float) -> float:
-    """The mean of weighted quantiles."""
-    order = np.flatnonzero(weights)[np.argsort(values[weights > 0])]
-    reached = np.cumsum(weights[order]) - weights[order] / 2
-    return float(np.mean(np.interp(shares, reached / weights.sum(), values[order])))
+def _low_quantile(ordered: np.ndarray, weights: np.ndarray) -> float:
+    """The mean of some weighted quantiles of sorted values."""
+    ordered, weights = ordered[weights > 0], weights[weights > 0]
+    reached = np.cumsum(weights) - weights / 2
+    return float(np.mean(np.interp(_QUANTILES, reached / weights.sum(), ordered)))
 
 
 def fit_line(windows: Windows, found: NoiseSpectrum) -> Line:
@@ -50,9 +53,9 @@ def fit_line(windows: Windows, found: NoiseSpectrum) -> Line:
     power = windows.periodograms.mean(axis=0)
     excess = (power / power.mean(axis=1, keepdims=True)).mean(axis=0) / spectrum + 1e-9
     counts = _UPPER * np.minimum(spectrum / _WEAK_NOISE, 1) / excess**2
-    twice = weighted_sum(windows.periodograms, counts / measured / counts.sum()) + 1e-20
+    twice = product(windows.periodograms, counts / measured / counts.sum()) + 1e-20
     variance = twice.mean(axis=0)
-    middle = np.maximum(weighted_sum(power, _MIDDLE / spectrum / _MIDDLE.sum()) / variance, 1)
+    middle = np.maximum(product(power, _MIDDLE / spectrum / _MIDDLE.sum()) / variance, 1)
     weights = 1 / (1 + ((middle - 1) / _LIKE_NOISE) ** 2) ** 2 + 1e-12
 
     dark, bright = np.quantile(windows.means, (0.002, 0.998)).tolist()
@@ -65,12 +68,14 @@ def fit_line(windows: Windows, found: NoiseSpectrum) -> Line:
     groups = members * weights
     sizes, logs = groups.sum(axis=1), np.log(variance)
     # A low reading bounds the noise, even in a window that does not look like noise.
-    low = np.min([[_quantile(logs, g, _QUANTILES) for g in own] for own in (groups, members)], 0)
+    order = np.argsort(logs)
+    both = (groups[:, order], members[:, order])
+    low = np.min([[_low_quantile(logs[order], group) for group in own] for own in both], axis=0)
     # The two periodograms differ by chance alone. That says how far the mean lies above `low`.
     chance = np.average(np.log(twice[0] / twice[1]) ** 2, weights=weights) ** 0.5 / 2
     typical = np.exp(low + chance**2 / 2 - chance * _OF_NORMAL)
     say = np.sqrt(sizes) * sizes / (sizes + 2)
-    floor, slope = consensus_line(weighted_sum(groups, level) / sizes, typical, say, _SLOPES, 0.03)
+    floor, slope = consensus_line(product(groups, level) / sizes, typical, say, _SLOPES, 0.03)
 
     ceiling = _ceiling(power / (floor + slope * level)[:, np.newaxis], found)
     return Line(floor, slope / span, dark, bright, ceiling)
@@ -79,10 +84,10 @@ def fit_line(windows: Windows, found: NoiseSpectrum) -> Line:
 def _ceiling(power: np.ndarray, found: NoiseSpectrum) -> float:
     """From periodograms over the line's variance: how far streaks of noise rise above it."""
     bins = DIRECTIONS & _HIGH[:, np.newaxis]
-    loudest = np.max([weighted_sum(power, own / found.measured / own.sum()) for own in bins.T], 0)
+    loudest = np.max([product(power, own / found.measured / own.sum()) for own in bins.T], 0)
     # Structure is strongest at low frequencies. Streaks are not.
     loudest -= np.maximum((power / found.noise)[:, _LOW].mean(axis=1) - 1, 0)
-    above = found.belief**2 * (np.quantile(loudest, 0.9) - _BY_CHANCE)
+    above = found.confidence**2 * (np.quantile(loudest, 0.9) - _BY_CHANCE)
     return float(np.clip(1 + _CEILING_PER_EXCESS * above, 1, _HIGHEST_CEILING))
 
 

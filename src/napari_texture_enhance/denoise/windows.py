@@ -13,6 +13,7 @@ from numpy.lib.stride_tricks import sliding_window_view
 
 from napari_texture_enhance.denoise.model import BINS, FREQUENCIES
 from napari_texture_enhance.denoise.regions import spread_evenly
+from napari_texture_enhance.runtime.products import product
 from napari_texture_enhance.runtime.threads import parallel_map
 
 WINDOW = 2 * BINS
@@ -50,11 +51,6 @@ class Windows(NamedTuple):
     """How many windows that do not overlap they are worth."""
 
 
-def weighted_sum(values: np.ndarray, weights: np.ndarray) -> np.ndarray:
-    """`values @ weights` without BLAS, whose threads spin for long after and hold up all others."""
-    return np.einsum("...k,k->...", values, weights)
-
-
 def cut_windows(plane: np.ndarray, side: int, step: float) -> np.ndarray:
     """Squares about `step` apart, placed so that a mirrored plane gives the same ones."""
     if min(plane.shape) < side:
@@ -88,7 +84,7 @@ def measure_windows(planes: Sequence[np.ndarray], brightness: Sequence[np.ndarra
         return np.concatenate([cut_windows(p, WINDOW, step) for p in own]).reshape(-1, WINDOW**2)
 
     windows = cut(planes)
-    means = weighted_sum(windows if brightness is planes else cut(brightness), _MEAN)
+    means = product(windows if brightness is planes else cut(brightness), _MEAN)
     parts = np.array_split(windows, len(windows) // _AT_ONCE + 1)
     periodograms = np.concatenate(parallel_map(_periodograms, parts), axis=1)
     usable = periodograms.mean(axis=(0, 2)) > _BLANK  # Nor NaN.

@@ -48,7 +48,7 @@ def test_a_fit_of_version_2_is_migrated():
 
     result = nte.enhance(IMAGE, recipe, outputs=["enhanced", "denoised"])
     noise = result.report.noise
-    assert (noise.median, noise.calm_level) == pytest.approx((900, 420))
+    assert (noise.median, noise.background_level) == pytest.approx((900, 420))
     assert noise.variance(np.array([100, 900])) == pytest.approx([64 * 20, 64 * 30])
     expected = np.interp(result.denoised, np.linspace(100, 2140, 256), curve)
     np.testing.assert_allclose(result.enhanced / 257, expected, atol=0.05)
@@ -59,7 +59,7 @@ def test_a_fit_of_version_2_is_migrated():
     "scale", [Scale(100, 1100), Scale(100, 1100, over=5), Scale(100, 1100, log=50)]
 )
 def test_the_model_on_the_working_scale_is_the_noise_that_is_seen_there(scale):
-    model = NoiseModel(floor=9, gain=0.05, dark=100, median=400, calm_level=150)
+    model = NoiseModel(floor=9, gain=0.05, dark=100, median=400, background_level=150)
     pixels = np.random.default_rng(0).normal(400, model.deviation, 20_000)
     seen, scaled = scale.working(pixels, 0), on_working_scale(model, scale)
     assert (scaled.median, scaled.deviation) == pytest.approx((seen.mean(), seen.std()), rel=0.02)

@@ -18,6 +18,7 @@ from numpy.polynomial import legendre
 
 from napari_texture_enhance.methods.block import WHITE
 from napari_texture_enhance.runtime.jit import strict_kernel
+from napari_texture_enhance.runtime.products import product
 
 Single = np.float32
 
@@ -77,7 +78,7 @@ class Shading:
             return values
         rows, columns = (legendre.legvander(at, _DEGREE).astype(np.float32) for at in (y, x))
         by_row = rows @ np.array(self.coefficients, np.float32).reshape(_TERMS.shape)
-        field = _product(by_row, np.ascontiguousarray(columns.T))
+        field = product(by_row, np.ascontiguousarray(columns.T))
         constants = map(np.float32, (self.least, self.most, self.even, amount))
         planes = np.ascontiguousarray(values).reshape(-1, field.size)
         return _divided(planes, field.ravel(), *constants).reshape(values.shape)
@@ -119,11 +120,11 @@ def fit_shading(cells: Cells, low: float, span: float, deviation: float) -> Shad
     for cut_off in cut_offs:
         weighted = terms.T * weights
         solution = np.linalg.solve(
-            _normal_matrix(weighted, terms) + ridge, _product(weighted, cells.mean)
+            _normal_matrix(weighted, terms) + ridge, product(weighted, cells.mean)
         )
-        weights = eligible * _biweight((cells.mean - _product(terms, solution)) / cut_off) + 1e-12
-    field = _product(terms, solution)
-    wavy = field - _product(terms, _quadratic(terms, field, weights))
+        weights = eligible * _biweight((cells.mean - product(terms, solution)) / cut_off) + 1e-12
+    field = product(terms, solution)
+    wavy = field - product(terms, _quadratic(terms, field, weights))
     waviness = np.sqrt(np.average(wavy**2, weights=weights)) / span
     brighter = np.mean(cells.mean > field + cut_offs[-1])
     empty = _trust(cells, weights, eligible, waviness, brighter)
@@ -132,7 +133,7 @@ def fit_shading(cells: Cells, low: float, span: float, deviation: float) -> Shad
     if not (trust := empty + crowded):
         return Shading()
     solution = (empty * solution + crowded * quadratic) / trust
-    field, weights = _product(terms, solution), (empty * weights + crowded) / trust
+    field, weights = product(terms, solution), (empty * weights + crowded) / trust
     order = field.argsort()
     least, even, most = np.interp((0, 0.5, 1), _running_share(weights[order]), field[order])
     coefficients = np.zeros(_TERMS.shape)
@@ -140,11 +141,6 @@ def fit_shading(cells: Cells, low: float, span: float, deviation: float) -> Shad
     coefficients[0, 0] += (1 - trust) * even
     least, most = (even + trust * (end - even) for end in (least, most))
     return Shading(tuple(coefficients.ravel().tolist()), float(least), float(most), float(even))
-
-
-def _product(matrix: np.ndarray, other: np.ndarray) -> np.ndarray:
-    """`matrix @ other` without BLAS, whose threads spin for long after and hold up all others."""
-    return np.einsum("ij,j...->i...", matrix, other)
 
 
 def _normal_matrix(weighted: np.ndarray, terms: np.ndarray) -> np.ndarray:
@@ -157,7 +153,7 @@ def _quadratic(terms: np.ndarray, values: np.ndarray, weights: np.ndarray) -> np
     """The coefficients of the best quadratic, with 0 for the higher terms."""
     simple = terms * (_ORDERS[_TERMS] <= 2)
     weighted = simple.T * weights
-    return np.linalg.lstsq(_normal_matrix(weighted, simple), _product(weighted, values), None)[0]
+    return np.linalg.lstsq(_normal_matrix(weighted, simple), product(weighted, values), None)[0]
 
 
 def _patches(cells: Cells, count: int) -> np.ndarray:
@@ -173,7 +169,7 @@ def _through_patches(cells: Cells, terms: np.ndarray) -> tuple[np.ndarray, float
     counts = np.maximum(np.bincount(patch), 1)
     left, whole = (
         np.sum(np.bincount(patch, cells.mean - fitted) ** 2 / counts)
-        for fitted in (_product(terms, quadratic), cells.mean.mean())
+        for fitted in (product(terms, quadratic), cells.mean.mean())
     )
     detail = (np.bincount(patch, cells.deviation) / counts)[patch]
     evenness = np.quantile(detail, 0.1) / max(detail.mean(), 1e-12)

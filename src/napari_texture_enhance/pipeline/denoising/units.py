@@ -19,10 +19,12 @@ def _tangent(scale: Scale, level: float) -> tuple[float, float]:
 
 def on_working_scale(model: NoiseModel, scale: Scale) -> NoiseModel:
     """Exact for a linear scale. For a logarithm, the noise at the median stands for all."""
-    median, calm = scale.working(np.array([model.median, model.calm_level]), 0).tolist()
+    median, background = scale.working(np.array([model.median, model.background_level]), 0).tolist()
     found = model.rescaled(*_tangent(scale, median))
     if scale.log:
-        return dataclasses.replace(found, floor=found.deviation**2, gain=0.0, calm_level=calm)
+        return dataclasses.replace(
+            found, floor=found.deviation**2, gain=0.0, background_level=background
+        )
     return found
 
 

@@ -25,7 +25,7 @@ def with_noise_model(findings: dict[str, Any], scale: Scale) -> dict[str, Any]:
         gain=gain,
         spectrum=tuple(map(tuple, (spectrum / power).tolist())),
         median=max((typical**2 - floor) / gain, 0.0) if gain else float(old["field"]),
-        calm_level=float(old["field"]),
+        background_level=float(old["field"]),
         bright=WHITE,
     )
     kept = {key: value for key, value in findings.items() if key not in ("grain", "too_small")}

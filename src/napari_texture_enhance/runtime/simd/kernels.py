@@ -1,7 +1,10 @@
 """Trace a function into a compiled kernel, with the loops and branches that it takes when run."""
 
+import functools
 import types
+import zlib
 from collections.abc import Callable, Iterator
+from pathlib import Path
 from typing import Any
 
 import numba
@@ -52,9 +55,15 @@ def _call_traced(*arguments: Any) -> None:
     traced(arguments)  # type: ignore[name-defined]  # noqa: F821
 
 
+@functools.cache
+def _checksum(folder: Path) -> int:
+    return zlib.crc32(b"".join(path.read_bytes() for path in sorted(folder.glob("*.py"))))
+
+
 def vector_kernel(function: Callable[..., None]) -> Callable[..., None]:
     """Compile it at its first call, and cache it on disk like any kernel.
 
+    What it calls must lie in its own folder or in this one.
     Call it with arrays, integers and floats. A float arrives in every lane of a vector.
     """
 
@@ -74,10 +83,12 @@ def vector_kernel(function: Callable[..., None]) -> Callable[..., None]:
         return numba.none(arguments), generate
 
     # Numba's cache goes by a function's name and file, so the stand-in takes those of the real one.
+    # It would not notice a change in another file, so the name also stands for both folders' code.
     own = function.__code__
+    checksum = _checksum(Path(own.co_filename).parent) ^ _checksum(Path(__file__).parent)
     code = _call_traced.__code__.replace(
         co_name=own.co_name,
-        co_qualname=own.co_qualname,
+        co_qualname=f"{own.co_qualname}_{checksum:08x}",
         co_filename=own.co_filename,
         co_firstlineno=own.co_firstlineno,
     )
