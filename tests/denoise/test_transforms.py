@@ -3,10 +3,16 @@
 import numpy as np
 import pytest
 from noisy_scenes import noise
+from numpy.lib.stride_tricks import sliding_window_view
 from scipy import fft, ndimage
 
 from napari_texture_enhance.denoise import block_dct, neighbours, resampling, responses
 from napari_texture_enhance.denoise.model import FREQUENCIES
+from napari_texture_enhance.denoise.neighbour_kernels import (
+    add_weighted,
+    mean_mismatch,
+    peak_mismatch,
+)
 from napari_texture_enhance.denoise.shrinkage import shrink
 from napari_texture_enhance.runtime.simd.arrays import line_buffers
 from napari_texture_enhance.runtime.simd.kernels import loop, vector_kernel
@@ -81,3 +87,80 @@ def test_predicted_variances_are_those_of_simulated_noise(blur):
     shares = responses.coefficient_shares(1)
     found = fft.dctn(blocks, axes=(1, 3), norm="ortho").var(axis=(0, 2))
     assert found == pytest.approx(shares @ np.array(spectrum) @ shares.T, rel=0.2)
+
+
+def plain_shrinkage(plane, variance, spectrum):
+    """The two passes of the manual's page on denoising, block by block, with SciPy."""
+    windows = sliding_window_view(np.pad(plane, 4, "symmetric"), (8, 8))
+
+    def spectra(image, shift):
+        blocks = sliding_window_view(np.pad(image, 4, "symmetric"), (8, 8))[shift::4, shift::4]
+        return fft.dctn(blocks, axes=(2, 3), norm="ortho")
+
+    def energies(image, shift):
+        energy = spectra(image, shift) ** 2 / (variance * spectrum)
+        energy[..., 0, 0] = 0
+        return energy
+
+    def nearest(energy):
+        counts = np.ones((1, 1, 8, 8))
+        counts[..., 0, 0] = 0
+        return np.divide(*(ndimage.uniform_filter(a, (1, 1, 3, 3)) for a in (energy, counts)))
+
+    squares = energies(plane, 0).reshape(*windows[::4, ::4].shape[:2], 4, 2, 4, 2).mean(axis=(3, 5))
+    squares[..., 0, 0] *= 4 / 3
+    around, taps = np.minimum(squares, 3.6), np.array([1, 3, 4, 4, 4, 4, 4, 4, 4, 3, 1]) / 36
+    for axis in (0, 1):
+        around = ndimage.correlate1d(around, taps, axis)
+    around = around.repeat(2, axis=2).repeat(2, axis=3)
+
+    def averaged(odds_by_shift, taper):
+        total, weight = np.zeros((2, *np.add(plane.shape, 8)))
+        window = np.exp(-taper * np.add.outer(*[np.linspace(-1, 1, 8) ** 2] * 2))
+        for shift, odds in odds_by_shift.items():
+            gains = odds / (odds + 1)
+            gains[..., 0, 0] = 1
+            blocks = fft.idctn(gains * spectra(plane, shift), axes=(2, 3), norm="ortho")
+            for y, x in np.ndindex(blocks.shape[:2]):
+                at = np.s_[4 * y + shift : 4 * y + shift + 8, 4 * x + shift : 4 * x + shift + 8]
+                own = window / (gains[y, x] ** 2).sum() ** 1.5
+                total[at] += own * blocks[y, x]
+                weight[at] += own
+        return (total / weight)[4:-4, 4:-4]
+
+    pilot = averaged({0: (0.12 * nearest(energies(plane, 0)) + 0.36 * around + 0.01) ** 8}, 0.8)
+    between = (around[1:, 1:] + around[1:, :-1] + around[:-1, 1:] + around[:-1, :-1]) / 4
+    second = {
+        shift: 0.72 * nearest(energies(pilot, shift)) + 0.08 * np.maximum(wide - 1.35, 0)
+        for shift, wide in ((0, around), (2, between))
+    }
+    return averaged(second, 2.5)
+
+
+def test_shrinkage_is_that_of_a_plain_implementation():
+    plane = (noise((24, 140)) + 4 * (np.indices((24, 140)).sum(axis=0) % 23 > 11)).astype("float32")
+    spectrum = np.linspace(1.5, 0.5, 64).reshape(8, 8)
+    found = shrink(plane, np.full((1, 6, 35), 1.2, np.float32), spectrum, np.zeros((8, 8)))
+    np.testing.assert_allclose(found, plain_shrinkage(plane, 1.2, spectrum), atol=1e-3)
+
+
+def test_neighbours_weights_are_interpolated_linearly_between_cells():
+    bands, cells = (
+        noise((3, 12, 140)).astype("float32"),
+        noise((3, 3, 35), seed=1).astype("float32"),
+    )
+    slots, out = np.array([2, 0, 1]), np.ones((12, 140), np.float32)
+    add_weighted(bands, slots, cells[0], cells[1:], out, 0, 12)
+    weights = ndimage.zoom(cells, (1, 4, 4), order=1, grid_mode=True, mode="nearest")
+    np.testing.assert_allclose(out, 1 + (weights * bands[slots]).sum(axis=0), atol=1e-5)
+
+
+def test_mismatches_are_the_means_and_peaks_of_their_cells():
+    planes, variances = noise((2, 12, 140)).astype("float32"), np.ones((2, 3, 35), np.float32)
+    variances[1], slots, out = 3, np.array([1, 0]), np.empty((1, 3, 35), np.float32)
+    squares = (planes[0] - planes[1]) ** 2 / (0.5 * 4)
+    mean_mismatch(planes, variances, slots, 0.5, out, 0, 3)
+    np.testing.assert_allclose(out[0], squares.reshape(3, 4, 35, 4).mean(axis=(1, 3)), 1e-5)
+    peak_mismatch(planes[:, :6, :70].copy(), variances, slots, 0.5, out, 0, 3)
+    peaks = squares[:6, :70].reshape(3, 2, 35, 2).max(axis=(1, 3))
+    np.testing.assert_allclose(out[0], peaks**4, 1e-4)

@@ -37,6 +37,13 @@ def test_arithmetic_is_numpys_and_no_row_spills_into_the_next(width):
     assert (memory[1::2] == 7).all()
 
 
+def test_what_is_not_a_number_stays_so_and_spoils_no_other_lane():
+    first, second, out = np.ones((3, 1, 16), np.float32)
+    first[0, 3] = np.nan
+    every_second_row(first, second, 1.5, out)
+    assert np.flatnonzero(np.isnan(out)).tolist() == [3]
+
+
 @vector_kernel
 def rearrange(given, apart, together, sums):
     parts = values.deinterleave(given.vectors(0, 4))

@@ -97,25 +97,27 @@ def weigh(
     last: Traced,
 ) -> None:
     """Turn the peak mismatches in `weights` into weights. With the plane's `own` they sum to 1."""
-    sums = Registers(2)
+    columns = own.shape[1]
+    totals, squares = line_buffers(1, columns), line_buffers(1, columns)
     for row in loop(first, last):
-        for cell in loop(0, own.shape[1], LANES):
-            sums.fill(1)
-            for k in loop(0, weights.shape[0]):
+        for cell in loop(0, columns, LANES):
+            totals[0, cell] = squares[0, cell] = 1
+        for k in loop(0, weights.shape[0]):
+            for cell in loop(0, columns, LANES):
                 at, other = (k, row, cell), (slots[k + 1], row, cell)
-                mixed = (
-                    of_nearby * nearby[at]
-                    + of_surrounding * surrounding[at]
-                    + of_coarser * coarser[at]
-                )
+                for maps in nearby, surrounding, coarser, weights:
+                    maps.prefetch(k + 1, row, cell)
+                mixed = of_nearby * nearby[at] + of_surrounding * surrounding[at]
+                mixed += of_coarser * coarser[at]
                 ratio = variances[other] / variances[slots[0], row, cell]
                 weight = minimum(surrounding[at] / _SHARED_NOISE, 1) ** 2 * known[other] ** 4
                 weight /= ratio * (1 + far.single(k) * (mixed**3 + weights[at]))
                 weights[at] = weight
-                sums[0] += weight
-                sums[1] += weight**2 * ratio
-            share = 1 / sums[0]
-            own[row, cell], remaining[row, cell] = share, sums[1] * share**2
+                totals[0, cell] += weight
+                squares[0, cell] += weight**2 * ratio
+        for cell in loop(0, columns, LANES):
+            own[row, cell] = share = 1 / totals[0, cell]
+            remaining[row, cell] = squares[0, cell] * share**2
             for k in loop(0, weights.shape[0]):
                 weights[k, row, cell] *= share
 

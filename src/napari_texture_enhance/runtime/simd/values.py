@@ -44,8 +44,9 @@ def _comparison(symbol: str) -> Callable[..., "Traced"]:
     def operator(own: "Traced", other: "Number") -> "Traced":
         builder = tracing.get().builder
         first, second = _alike(own, other)
-        compare = builder.icmp_signed if first.type == INTEGER else builder.fcmp_ordered
-        return Traced(compare(symbol, first, second))
+        if first.type == INTEGER:
+            return Traced(builder.icmp_signed(symbol, first, second))
+        return Traced(builder.fcmp_ordered(symbol, first, second, flags=_FLAGS))
 
     return operator
 
