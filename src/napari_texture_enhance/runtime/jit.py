@@ -50,13 +50,13 @@ def _without_collection(compile_for: Callable[[Any], Any]) -> Callable[[Any], An
     """Searching the many objects that the compiler makes for garbage would slow it by an eighth."""
 
     def compile_now(signature: Any) -> Any:
-        was_collecting = gc.isenabled()
+        if not gc.isenabled():  # As the program wants it, or another thread that is compiling.
+            return compile_for(signature)
         gc.disable()
         try:
             return compile_for(signature)
         finally:
-            if was_collecting:
-                gc.enable()
+            gc.enable()
 
     return compile_now
 
