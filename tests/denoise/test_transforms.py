@@ -64,7 +64,8 @@ def test_the_blocks_transform_is_scipys(shift):
     padded = np.pad(PLANE, 4, "symmetric")[shift:, shift:]
     for block in range(14):
         expected = fft.dctn(padded[:8, 4 * block : 4 * block + 8], norm="ortho")
-        np.testing.assert_allclose(out[..., block], expected, atol=1e-5)
+        found = out[..., block] * np.outer(block_dct.SCALES, block_dct.SCALES)
+        np.testing.assert_allclose(found, expected, atol=1e-5)
 
 
 def test_without_noise_the_blocks_add_up_to_the_plane():
@@ -164,3 +165,9 @@ def test_mismatches_are_the_means_and_peaks_of_their_cells():
     peak_mismatch(planes[:, :6, :70].copy(), variances, slots, 0.5, out, 0, 3)
     peaks = squares[:6, :70].reshape(3, 2, 35, 2).max(axis=(1, 3))
     np.testing.assert_allclose(out[0], peaks**4, 1e-4)
+
+
+def test_the_largest_values_that_are_filtered_overflow_nothing():
+    plane = np.where(np.indices((32, 32)).sum(axis=0) % 2, 2e12, -2e12).astype(np.float32)
+    found = shrink(plane, np.full((1, 8, 8), 1e-12, np.float32), np.ones((8, 8)), np.zeros((8, 8)))
+    np.testing.assert_allclose(found, plane, rtol=1e-4)

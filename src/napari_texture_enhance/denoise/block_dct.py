@@ -28,13 +28,16 @@ BLOCK = 2 * CELL
 _COSINES = np.cos(np.pi * np.outer(np.arange(BLOCK), np.arange(BLOCK) + 0.5) / BLOCK)
 DCT = (_COSINES / np.linalg.norm(_COSINES, axis=1, keepdims=True)).astype(np.float32)
 """The orthonormal DCT-II: one row for each frequency."""
+SCALES = DCT[:, 0]
+"""Each frequency is computed divided by this, which spares it one multiplication."""
+_FORWARD, _BACKWARD = DCT / SCALES[:, np.newaxis], DCT * SCALES[:, np.newaxis]
 
 
 def _dot(weights: np.ndarray, values: Sequence[Traced]) -> Traced:
     return total(weight * value for weight, value in zip(weights, values, strict=True))
 
 
-def dct(values: Sequence[Traced], matrix: np.ndarray = DCT) -> list[Traced]:
+def dct(values: Sequence[Traced], matrix: np.ndarray = _FORWARD) -> list[Traced]:
     """`matrix @ values`. Even frequencies see the sums of mirrored pixels, odd ones differences."""
     if not (half := len(values) // 2):
         return [_dot(matrix[0], values)]
@@ -45,7 +48,7 @@ def dct(values: Sequence[Traced], matrix: np.ndarray = DCT) -> list[Traced]:
     return [own for pair in zip(even, odd, strict=True) for own in pair]
 
 
-def inverse_dct(coefficients: Sequence[Traced], matrix: np.ndarray = DCT) -> list[Traced]:
+def inverse_dct(coefficients: Sequence[Traced], matrix: np.ndarray = _BACKWARD) -> list[Traced]:
     if not (half := len(coefficients) // 2):
         return [_dot(matrix[0], coefficients)]
     even = inverse_dct(coefficients[::2], matrix[::2, :half])

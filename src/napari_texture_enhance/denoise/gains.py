@@ -11,6 +11,7 @@ import numpy as np
 
 from napari_texture_enhance.denoise.block_dct import (
     BLOCK,
+    SCALES,
     inverse_dct,
     overlap_across,
     transform_across,
@@ -45,7 +46,7 @@ _TEXTURE, _CHANCE = 0.08, 1.35
 # A block's pixels weigh exp(-taper * r^2) in each pass, where r is 1 in the middle of an edge.
 _WINDOWS = np.exp(-np.outer((0.8, 2.5), np.linspace(-1, 1, BLOCK) ** 2)).astype(np.float32)
 
-_TINY, _HUGE = 1e-20, 1e20
+_LEAST_NOISE = 1e-9  # So that no energy overflows.
 # One over the number of nearest frequencies. The block's mean is always kept, and is not one.
 _MEAN_COUNTS = np.array([2, 1, 0, 0, 0, 0, 0, 0], np.float32)
 _NEAREST_SCALE = 1 / (9 - np.outer(_MEAN_COUNTS, _MEAN_COUNTS))
@@ -56,15 +57,18 @@ SQUARES = BLOCK // 2
 _OPEN_ROWS = BLOCK + CELL  # The rows of pixels to which blocks may still add.
 
 
+def noise_table(spectrum: np.ndarray, stripes: np.ndarray) -> np.ndarray:
+    """What the kernels take as `noise`: both for the coefficients as they are computed."""
+    table = np.array([spectrum, stripes + _LEAST_NOISE]) / np.outer(SCALES, SCALES) ** 2
+    return table.astype(np.float32)
+
+
 def _energies(
     coefficients: Sequence[Traced], variances: Sequence[Traced], noise: TracedArray, v: Traced
 ) -> list[Traced]:
-    """Of row v, given the variance of each square. `noise` holds the spectrum and the stripes."""
+    """Of row v, given the variance of each square."""
     mean, *others = (
-        minimum(
-            own**2 / (variances[u // 2] * noise.single(0, v, u) + (noise.single(1, v, u) + _TINY)),
-            _HUGE,
-        )
+        own**2 / (variances[u // 2] * noise.single(0, v, u) + noise.single(1, v, u))
         for u, own in enumerate(coefficients)
     )
     return [where(v > 0, mean, 0), *others]
@@ -187,7 +191,7 @@ class _BlockGroup:
             shrunk = [gain * self._values[v, u] for u, gain in enumerate(gains)]
             for x, value in enumerate(inverse_dct(shrunk)):
                 self._values[v, x] = value
-        return 1 / (passed[0] * sqrt(passed[0]) * self._variance[0, 0] + _TINY)
+        return 1 / (passed[0] * sqrt(passed[0]) * self._variance[0, 0] + 1e-20)
 
     def add_up(
         self,

@@ -15,7 +15,7 @@ from functools import partial
 
 import numpy as np
 
-from napari_texture_enhance.denoise.gains import SQUARES, analyse, synthesise
+from napari_texture_enhance.denoise.gains import SQUARES, analyse, noise_table, synthesise
 from napari_texture_enhance.denoise.resampling import CELL, Filter
 from napari_texture_enhance.runtime.bands import in_shares
 from napari_texture_enhance.runtime.simd.buffers import aligned
@@ -38,7 +38,7 @@ def shrink(
     `ceiling` times that.
     """
     by_block, cell_row = _cells_to_blocks(variance), CELL * plane.shape[1]
-    noise = np.array([spectrum, stripes], np.float32)
+    noise = noise_table(spectrum, stripes)
     squares = aligned(SQUARES, SQUARES, *by_block.shape[1:])
     in_shares(partial(analyse, plane, by_block, noise, squares), by_block.shape[1], cell_row)
     maps = by_block, noise, float(ceiling), _surrounding_blocks(squares)
