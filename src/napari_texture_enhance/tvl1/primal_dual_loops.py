@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from napari_texture_enhance.runtime.jit import assume_no_overlap, finite_kernel
+from napari_texture_enhance.runtime.jit import assume_no_overlap, finite_kernel, inner_kernel
 from napari_texture_enhance.tvl1.tiles import LANES, ONE, ZERO, Floats
 
 Corner = tuple[int, ...]
@@ -87,7 +87,7 @@ def sweep(
                 _dual_row(behind, here, ahead, beside, inner, dual, row_weight)
 
 
-@finite_kernel
+@inner_kernel
 def _primal_row(
     row: tuple[Floats, Floats],
     outflow: DualRow,
@@ -120,7 +120,7 @@ def _primal_row(
         extrapolated[x] = image[x] - old + (fall + fall)
 
 
-@finite_kernel
+@inner_kernel
 def _dual_row(
     dual: DualRow,
     here: Floats,
@@ -153,7 +153,7 @@ def _dual_row(
         here[x] = ahead[x]
 
 
-@finite_kernel
+@inner_kernel
 def _copy(source: Floats, target: Floats) -> None:
     for x in range(len(source)):
         target[x] = source[x]
