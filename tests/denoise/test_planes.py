@@ -205,3 +205,14 @@ def test_strength_multiplies_the_assumed_deviation():
     expected = share_kept(remove_noise(louder, model.rescaled(2)), truth)
     others = [share_kept(remove_noise(image, model, strength=s), truth) for s in (2**0.5, 2, 4)]
     assert np.argmin(np.abs(np.subtract(others, expected))) == 1
+
+
+@pytest.mark.parametrize("frames", [1, 3])
+def test_a_small_spot_keeps_its_colour_in_video(frames):
+    truth = np.full((192, 192, 3), 50.0)
+    truth[16::32, 16::32, 0] = truth[17::32, 16::32, 0] = 250
+    truth[16::32, 17::32, 0] = truth[17::32, 17::32, 0] = 250
+    noises = np.moveaxis(noise((frames, 3, 192, 192)), 1, -1)
+    video = np.array([with_colours_at_half_size(truth + 6 * own) for own in noises])
+    found = denoised(video, rgb=True)[0, 16::32, 16::32]
+    assert (found[..., 0] - found[..., 1]).mean() == pytest.approx(200, rel=0.1)

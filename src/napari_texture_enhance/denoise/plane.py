@@ -88,13 +88,17 @@ class PlaneFilter:
             planes, brightness, missing = self._components(pixels)
             covered, variances = None if missing is None else cell_means(~missing), {}
             for k, pyramids in self._pyramids.items():
-                model, plane, level, known = self._models[k], planes[k], brightness, covered
-                if model.halved:
-                    plane, level = reduce(plane), halve_cells(brightness)
-                    known = None if known is None else halve_cells(known)
-                variance = local_variance(plane, level, known, model, noise.factor)
-                gain = np.full_like(variance, model.gain * noise.factor)
-                without_outliers(plane, variance, gain, pyramids.bands[0][slot])
+                model, prepared = self._models[k], pyramids.bands[0][slot]
+                if model.halved:  # A real spot may then be one pixel, so none is an outlier.
+                    reduce(planes[k], prepared)
+                    known = None if covered is None else halve_cells(covered)
+                    level = halve_cells(brightness)
+                    variance = local_variance(prepared, level, known, model, noise.factor)
+                else:
+                    known = covered
+                    variance = local_variance(planes[k], brightness, known, model, noise.factor)
+                    gain = np.full_like(variance, model.gain * noise.factor)
+                    without_outliers(planes[k], variance, gain, prepared)
                 variances[k] = coarser_cells(variance, len(pyramids.bands))
                 if self._has_neighbours:
                     pyramids.fill(slot, variances[k], known)
@@ -130,9 +134,9 @@ class PlaneFilter:
         if others:
             slots = [prepared.slot for prepared in (own, *others)]
             plane, remaining = pyramids.merge(slots, distances, model.spectrum, self._square)
-            # Pixels that are hot in every frame may stand out only now.
             gain *= remaining[0]
-            plane = without_outliers(plane, variances[0] * remaining[0], gain)
+            if not model.halved:  # Pixels that are hot in every frame may stand out only now.
+                plane = without_outliers(plane, variances[0] * remaining[0], gain)
         stripes = [
             lines.rescaled(self._square**0.5 / self._unit * (k == 0)) for lines in own.noise.stripes
         ]
