@@ -110,8 +110,8 @@ def remove_noise(
             for index in ready.keys() - needed:
                 del ready[index]
             free = sorted(set(range(plane_filter.slots)) - {own.slot for own in ready.values()})
-            new = list(zip(sorted(needed - ready.keys()), free, strict=False))
-            parallel_map(prepare, new, monitor.silent())
+            new = sorted(needed - ready.keys())
+            parallel_map(prepare, list(zip(new, free[: len(new)], strict=True)), monitor.silent())
             parallel_map(finish, group, monitor.part(k / len(groups), (k + 1) / len(groups)))
 
     tiles = list(itertools.product(*map(_cut, wanted[-2:])))

@@ -1,4 +1,8 @@
-"""The TV-L1 split of an image into cartoon and texture."""
+"""The TV-L1 split of an image into cartoon and texture.
+
+The cartoon c of an image I minimises `sum |grad c| + fidelity * sum |I - c|`, and the texture is
+`I - c`. So a feature's size, and not its contrast, decides where it goes.
+"""
 
 import dataclasses
 import functools
@@ -190,8 +194,8 @@ class Splitting(Method):
         0.3,
         float,
         "Fidelity",
-        "The model's own term for the feature size, which is 4 / fidelity pixels. It counts only "
-        "where no size is given.",
+        "The weight of TV-L1's data term. It sets the feature size, which is 4 / fidelity pixels, "
+        "and counts only where no size is given.",
         minimum=0.005,
         maximum=10,
         typical=0.3,

@@ -1,4 +1,9 @@
-"""The texture-weighted histogram, by region."""
+"""The texture-weighted histogram, by region.
+
+Every pixel counts once at its own level. A texture pixel also adds to each level from the least to
+the greatest in its 3x3 neighbourhood (Ghita, Ilea and Whelan, 2013), so equalising gives textured
+levels more of the range.
+"""
 
 import threading
 from collections.abc import Callable

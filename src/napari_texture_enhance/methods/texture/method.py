@@ -108,8 +108,8 @@ class TextureEqualization(
         0.7,
         float,
         "Equalisation",
-        "1 gives each brightness room in proportion to its pixels. Lower is gentler and leaves "
-        "more room for rare, bright things; 0 is a plain stretch.",
+        "1 is full histogram equalisation. Lower is gentler and leaves more room for rare, bright "
+        "things; 0 is a linear stretch.",
         minimum=0,
         maximum=1,
         auto=True,
@@ -130,8 +130,8 @@ class TextureEqualization(
         0.0,
         float,
         "Flat field",
-        "How much of a vignette or a lamp's gradient to take out. It needs some empty field, and "
-        "leaves a picture without any as it is.",
+        "How much of a vignette or a lamp's gradient to take out. It needs some empty field, or a "
+        "specimen that is spread evenly, and leaves other pictures as they are.",
         minimum=0,
         maximum=1,
         auto=True,

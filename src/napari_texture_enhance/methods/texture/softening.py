@@ -2,7 +2,7 @@
 
 Where noise outweighs the detail, what a denoiser leaves at the scale of single pixels is mostly its
 own ripple, which more contrast would turn into false spots. The noise that is kept is blurred
-too: that leaves the faint structure in it, and little of its grain.
+too: that leaves the faint structure in it, and little of its finest noise.
 """
 
 import numpy as np

@@ -140,6 +140,7 @@ class Denoiser:
         """Denoise all slabs in this process."""
         slabs, length = self.slabs(), len(self.edges[0]) - 1 if self.series.axes else 1
         if length > 1:
+            # Those that differ only along the first axis come together, and stay in order.
             slabs.sort(key=lambda slab: repr((slab.place, slab.region[1:])))
             for start in range(0, len(slabs), length):
                 part = monitor.part(start / len(slabs), (start + length) / len(slabs))
