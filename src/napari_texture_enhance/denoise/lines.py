@@ -10,11 +10,9 @@ from napari_texture_enhance.runtime.simd.kernels import loop
 from napari_texture_enhance.runtime.simd.values import (
     LANES,
     Traced,
-    deinterleave,
     maximum,
     minimum,
     shuffle,
-    total,
 )
 
 KEPT_ROWS = 8
@@ -40,11 +38,6 @@ def keep_row(plane: TracedArray, y: Traced, lines: TracedArray) -> None:
 def kept_pixels(lines: TracedArray, y: Traced, x: Traced) -> Callable[[int, int], Traced]:
     """Gives the pixels that lie so far down and across from (y, x)."""
     return lambda down, across: lines[(y + down + KEPT_ROWS) % KEPT_ROWS, x + across]
-
-
-def cell_sums(lines: TracedArray, line: Traced | int, cell: Traced) -> Traced:
-    """Of a line's values within each of the cells from this one on."""
-    return total(deinterleave(lines.vectors((line, CELL * cell), CELL)))
 
 
 def at_pixels(cells: TracedArray, y: Traced, x: Traced) -> Traced:

@@ -9,14 +9,14 @@ import functools
 
 import numpy as np
 
-from napari_texture_enhance.denoise.lines import KEPT_ROWS, cell_sums, keep_row, kept_pixels
+from napari_texture_enhance.denoise.lines import KEPT_ROWS, keep_row, kept_pixels
 from napari_texture_enhance.denoise.model import NoiseModel
 from napari_texture_enhance.denoise.resampling import CELL, Filter, cell_means
 from napari_texture_enhance.denoise.responses import mask_variance
 from napari_texture_enhance.runtime.bands import in_shares
 from napari_texture_enhance.runtime.simd.arrays import TracedArray, line_buffers
 from napari_texture_enhance.runtime.simd.kernels import loop, vector_kernel, when
-from napari_texture_enhance.runtime.simd.values import LANES, Traced, where
+from napari_texture_enhance.runtime.simd.values import LANES, Traced, deinterleave, total, where
 
 _nearby_cells = Filter((1, 3, 4, 4, 4, 3, 1))
 _MARGIN = 1.5  # A reading must fall this far below the model before it is more than chance.
@@ -42,8 +42,8 @@ def _cell_energies(plane: TracedArray, out: TracedArray, first: Traced, last: Tr
                 plane.prefetch(y + 3, x)
             with when(y % CELL >= CELL - 1):
                 for cell in loop(0, out.shape[1], LANES):
-                    # The mask's norm is 6.
-                    out[y // CELL, cell] = cell_sums(lines, sums, cell) / (36 * CELL * CELL)
+                    energy = total(deinterleave(lines.vectors((sums, CELL * cell), CELL)))
+                    out[y // CELL, cell] = energy / (36 * CELL * CELL)  # The mask's norm is 6.
 
 
 def _ratios(plane: np.ndarray, expected: np.ndarray, model: NoiseModel) -> np.ndarray:

@@ -1,8 +1,11 @@
 """The kernels of `neighbours`. `slots` names the plane's own pyramid, and then its neighbours'."""
 
+from collections.abc import Callable
+from typing import Any
+
 import numpy as np
 
-from napari_texture_enhance.denoise.lines import cell_sums, mirror_ends
+from napari_texture_enhance.denoise.lines import mirror_ends
 from napari_texture_enhance.denoise.resampling import CELL
 from napari_texture_enhance.runtime.simd.arrays import Registers, TracedArray, line_buffers
 from napari_texture_enhance.runtime.simd.kernels import loop, vector_kernel
@@ -13,6 +16,7 @@ from napari_texture_enhance.runtime.simd.values import (
     maximum,
     minimum,
     shuffle,
+    total,
     where,
 )
 
@@ -20,19 +24,10 @@ _SHARED_NOISE = 0.8  # A neighbour that differs less shares the plane's noise, a
 _MOST_MISMATCH = 1e3
 
 
-def _squares(planes: TracedArray, own: Traced, other: Traced, y: Traced, x: Traced) -> Traced:
-    planes.prefetch(other, y + CELL, x)
-    return (planes[own, y, x] - planes[other, y, x]) ** 2
-
-
-def _mismatch(
-    square: Traced, variances: TracedArray, own: Traced, other: Traced, *cell: Traced
-) -> Traced:
-    return minimum(square / (variances[(own, *cell)] + variances[(other, *cell)]), _MOST_MISMATCH)
-
-
-@vector_kernel
-def peak_mismatch(
+def _mismatch_by_cell(
+    side: int,
+    pooled: Callable[[list[Traced]], Traced],
+    power: int,
     planes: TracedArray,
     variances: TracedArray,
     slots: TracedArray,
@@ -41,41 +36,31 @@ def peak_mismatch(
     first: Traced,
     last: Traced,
 ) -> None:
+    """Square differences over the noise, `pooled` in cells of `side` samples, to a `power`."""
+    lines, own = line_buffers(1, planes.shape[2]), slots[0]
+    for row in loop(first, last):
+        rows = [side * row + y for y in range(side)]
+        for k in loop(0, out.shape[0]):
+            other = slots[k + 1]
+            for x in loop(0, planes.shape[2], LANES):
+                for y in rows:
+                    planes.prefetch(other, y + CELL, x)
+                lines[0, x] = pooled([(planes[own, y, x] - planes[other, y, x]) ** 2 for y in rows])
+            for cell in loop(0, out.shape[2], LANES):
+                square = pooled(deinterleave(lines.vectors((0, side * cell), side)))
+                noise = unit * (variances[own, row, cell] + variances[other, row, cell])
+                out[k, row, cell] = minimum(square / noise, _MOST_MISMATCH) ** power
+
+
+@vector_kernel
+def peak_mismatch(*arguments: Any) -> None:
     """The fourth power of the largest mismatch in each cell, which here is 2 x 2 samples."""
-    lines, own = line_buffers(1, planes.shape[2]), slots[0]
-    for row in loop(first, last):
-        for k in loop(0, out.shape[0]):
-            other = slots[k + 1]
-            for x in loop(0, planes.shape[2], LANES):
-                lines[0, x] = maximum(
-                    *(_squares(planes, own, other, 2 * row + y, x) for y in range(2))
-                )
-            for cell in loop(0, out.shape[2], LANES):
-                peak = maximum(*deinterleave(lines.vectors((0, 2 * cell), 2)))
-                out[k, row, cell] = _mismatch(peak / unit, variances, own, other, row, cell) ** 4
+    _mismatch_by_cell(2, lambda squares: maximum(*squares), 4, *arguments)
 
 
 @vector_kernel
-def mean_mismatch(
-    planes: TracedArray,
-    variances: TracedArray,
-    slots: TracedArray,
-    unit: Traced,
-    out: TracedArray,
-    first: Traced,
-    last: Traced,
-) -> None:
-    lines, own = line_buffers(1, planes.shape[2]), slots[0]
-    for row in loop(first, last):
-        for k in loop(0, out.shape[0]):
-            other = slots[k + 1]
-            for x in loop(0, planes.shape[2], LANES):
-                lines[0, x] = sum(
-                    _squares(planes, own, other, CELL * row + y, x) for y in range(CELL)
-                )
-            for cell in loop(0, out.shape[2], LANES):
-                mean = cell_sums(lines, 0, cell) / (CELL * CELL * unit)
-                out[k, row, cell] = _mismatch(mean, variances, own, other, row, cell)
+def mean_mismatch(*arguments: Any) -> None:
+    _mismatch_by_cell(CELL, lambda squares: total(squares) / CELL, 1, *arguments)
 
 
 @vector_kernel

@@ -168,12 +168,3 @@ def allow_estimates(function: Any) -> None:
         estimates = ",".join(f"{kind}{op}f:0" for kind in ("", "vec-") for op in ("div", "sqrt"))
         # llvmlite's own `add` knows no attributes with values.
         set.add(function.attributes, f'"reciprocal-estimates"="{estimates}"')
-
-
-def widen_vectors(function: Any) -> None:
-    """Let an LLVM function use 512-bit vectors where there are any. It stops at 256 unless told."""
-    with suppress(Exception):
-        set.add(function.attributes, '"prefer-vector-width"="512"')
-
-
-prefer_wide_vectors = _hint(widen_vectors)

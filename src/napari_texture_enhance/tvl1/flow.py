@@ -22,9 +22,9 @@ from napari_texture_enhance.runtime.jit import (
     inner_kernel,
 )
 from napari_texture_enhance.runtime.progress import UNWATCHED, Monitor
+from napari_texture_enhance.runtime.simd.values import LANES
 from napari_texture_enhance.runtime.threads import parallel_map, thread_count
 from napari_texture_enhance.tvl1.tiles import (
-    LANES,
     ONE,
     ZERO,
     Factors,

@@ -9,7 +9,8 @@ from typing import NamedTuple
 import numpy as np
 
 from napari_texture_enhance.runtime.jit import assume_no_overlap, finite_kernel, inner_kernel
-from napari_texture_enhance.tvl1.tiles import LANES, ONE, ZERO, Floats
+from napari_texture_enhance.runtime.simd.values import LANES
+from napari_texture_enhance.tvl1.tiles import ONE, ZERO, Floats
 
 Corner = tuple[int, ...]
 

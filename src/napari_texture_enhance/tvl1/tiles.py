@@ -13,12 +13,12 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
+from napari_texture_enhance.runtime.simd.buffers import on_cache_line
+from napari_texture_enhance.runtime.simd.values import LANES
+
 Floats = NDArray[np.float32]
 Box = tuple[slice, ...]
 Factors = tuple[np.float32, np.float32 | None, np.float32]
-
-LANES = 16
-"""Rows are padded to a multiple of this many floats: a cache line, and the widest vector."""
 
 ZERO, ONE = np.float32(0), np.float32(1)
 """A bare 0 or 1 would make Numba compute in double precision."""
@@ -132,10 +132,7 @@ def overlaps(tiles: Sequence[Tile]) -> list[list[tuple[int, Box]]]:
 def padded_zeros(shape: Sequence[int]) -> Floats:
     """Zeros whose rows start on a cache line and end in at least one spare vector."""
     padded = _padded(shape)
-    size = math.prod(padded)
-    memory = np.zeros(size + LANES, np.float32)
-    start = -memory.ctypes.data // memory.itemsize % LANES
-    return memory[start : start + size].reshape(padded)
+    return on_cache_line(math.prod(padded), np.zeros).reshape(padded)
 
 
 def _padded(shape: Sequence[int]) -> tuple[int, ...]:

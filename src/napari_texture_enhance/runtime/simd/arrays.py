@@ -163,9 +163,8 @@ def line_buffers(count: Traced | int, width: Traced) -> TracedArray:
     with builder.if_then(cgutils.is_null(builder, memory), likely=False):
         context.call_conv.return_user_exc(builder, MemoryError, ())
     allocated.append(memory)
-    skip = (LANES - 1) - (
-        Traced(builder.ptrtoint(memory, INTEGER)) // 4 - 1
-    ) % LANES  # To a cache line.
+    address = Traced(builder.ptrtoint(memory, INTEGER))
+    skip = LANES - 1 - (address // 4 - 1) % LANES  # To a cache line.
     return TracedArray(builder.gep(memory, [skip.code]), (count, vectors * LANES), 2 * LANES)
 
 

@@ -3,7 +3,7 @@
 import math
 import threading
 import weakref
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
 
@@ -41,7 +41,7 @@ class BufferPool:
                     break
             else:
                 k = len(self._blocks)
-                self._blocks.append(block := _on_cache_line(size))
+                self._blocks.append(block := on_cache_line(size))
             # Views refer to this array and not to the block, so it lives as long as they do.
             self._users[k] = user = np.frombuffer(block.data, np.float32, size)
             return user
@@ -50,13 +50,14 @@ class BufferPool:
 _pool: ContextVar[BufferPool | None] = ContextVar("pool", default=None)
 
 
-def _on_cache_line(size: int) -> np.ndarray:
-    memory = np.empty(size + LANES, np.float32)
+def on_cache_line(size: int, allocate: Callable[..., np.ndarray] = np.empty) -> np.ndarray:
+    """Fresh floats that start on a cache line, so that no vector straddles two."""
+    memory = allocate(size + LANES, np.float32)
     skip = -memory.ctypes.data // 4 % LANES
     return memory[skip : skip + size]
 
 
 def aligned(*shape: int) -> np.ndarray:
-    """An empty array of floats that starts on a cache line, so that no vector straddles two."""
+    """An empty array `on_cache_line`, from the pool if one is in use."""
     size, pool = math.prod(shape), _pool.get()
-    return (pool.take(size) if pool and size >= _POOLED else _on_cache_line(size)).reshape(shape)
+    return (pool.take(size) if pool and size >= _POOLED else on_cache_line(size)).reshape(shape)

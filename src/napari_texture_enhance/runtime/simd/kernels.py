@@ -4,6 +4,7 @@ import functools
 import types
 import zlib
 from collections.abc import Callable, Iterator
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
@@ -12,7 +13,7 @@ from llvmlite import ir
 from numba.core import cgutils
 from numba.extending import intrinsic
 
-from napari_texture_enhance.runtime.jit import finite_kernel, widen_vectors
+from napari_texture_enhance.runtime.jit import finite_kernel
 from napari_texture_enhance.runtime.simd.arrays import TracedArray
 from napari_texture_enhance.runtime.simd.values import (
     Traced,
@@ -42,6 +43,12 @@ def when(condition: Traced) -> Any:
     return tracing.get().builder.if_then(condition.code)
 
 
+def _widen_vectors(function: Any) -> None:
+    """Let an LLVM function use 512-bit vectors where there are any. It stops at 256 unless told."""
+    with suppress(Exception):  # llvmlite's own `add` knows no attributes with values.
+        set.add(function.attributes, '"prefer-vector-width"="512"')
+
+
 def _placeholder(kind: Any, code: Any) -> TracedArray | Traced:
     context, builder, _ = tracing.get()
     if isinstance(kind, numba.types.Array):
@@ -68,7 +75,7 @@ def vector_kernel(function: Callable[..., None]) -> Callable[..., None]:
     """
 
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        widen_vectors(builder.function)
+        _widen_vectors(builder.function)
         token = tracing.set(trace := Tracing(context, builder, []))
         try:
             codes = cgutils.unpack_tuple(builder, arguments[0])
